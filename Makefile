@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Most tests wait for protocol timers, so more of them run at once than there are cores.
+JOBS ?= 6
+
+.PHONY: demo test lint peers clean
+
+demo: .venv/.run
+	@$(BIN)/ospfgt demo
+
+test: lint peers
+	$(BIN)/pytest -n $(JOBS) --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+peers:
+	@sh tools/install-peers.sh
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/.run
+
+clean:
+	rm -rf .venv dist .hypothesis .*_cache
