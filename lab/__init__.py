@@ -1,0 +1,34 @@
+"""Labs of network namespaces, with real FRR, BIRD and ospfgt daemons. They need root."""
+
+from lab.bird import Bird
+from lab.capture import Capture
+from lab.daemon import Daemon
+from lab.frr import Frr
+from lab.host import Host
+from lab.link import Interface, Link
+from lab.network import Lab
+from lab.ospf_api import OpaqueLsa, OspfApi
+from lab.peer import InterfaceStatus, Lsa, Neighbor, Peer, Port
+from lab.process import LabError, Process
+from lab.wait import wait_for
+
+__all__ = [
+    "Bird",
+    "Capture",
+    "Daemon",
+    "Frr",
+    "Host",
+    "Interface",
+    "InterfaceStatus",
+    "Lab",
+    "LabError",
+    "Link",
+    "Lsa",
+    "Neighbor",
+    "OpaqueLsa",
+    "OspfApi",
+    "Peer",
+    "Port",
+    "Process",
+    "wait_for",
+]
