@@ -1,0 +1,64 @@
+"""The `ospfgt` command. Each module holds a group of commands, and is imported only for them."""
+
+import importlib
+import os
+import sys
+from typing import Any
+
+import click
+
+from .._errors import Error
+from .._text import printable
+from .._version import __version__
+from .options import instance_option, socket_option
+
+_MODULES = {
+    "demo": "demo",
+    "run": "daemon",
+    "check": "daemon",
+    "reload": "daemon",
+    "keygen": "daemon",
+    "publish": "publishing",
+    "withdraw": "publishing",
+    "records": "reading",
+    "watch": "reading",
+    "show": "show",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        module = importlib.import_module(f".{_MODULES[cmd_name]}", __name__)
+        command: click.Command = getattr(module, cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Error as error:
+            raise click.ClickException(printable(str(error))) from None
+        except KeyboardInterrupt:
+            raise click.exceptions.Exit(130) from None
+        except BrokenPipeError:
+            # The reader has what it wanted, as with `| head`.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise click.exceptions.Exit(0) from None
+        except OSError as error:
+            raise click.ClickException(printable(str(error))) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@socket_option
+@instance_option
+@click.version_option(__version__, prog_name="ospfgt")
+def cli() -> None:
+    """Publish and subscribe over OSPF's reliable flooding (OSPF-GT)."""
+
+
+def main() -> None:
+    cli(prog_name="ospfgt")

@@ -1,0 +1,210 @@
+"""`show` and its topics."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import click
+
+from .options import connect, given, instance_option, json_option, socket_option
+from .output import cell, named, print_json, print_line, print_table, tlvs_text
+
+Row: TypeAlias = dict[str, Any]
+
+_RECENT = 4
+detail_option = click.option("--detail", is_flag=True, help="Give every recent transition.")
+
+
+@click.group()
+def show() -> None:
+    """Report on the running speaker."""
+
+
+def topic(function: Callable[..., None]) -> click.Command:
+    return show.command()(json_option(socket_option(instance_option(function))))
+
+
+def fetch(name: str, as_json: bool, **options: bool) -> list[Row] | None:
+    """A topic's rows, or None once they have been printed as JSON."""
+    with connect() as client:
+        rows = client.show(name, instance=given("instance"), **options)
+    if as_json:
+        print_json(rows)
+        return None
+    return rows
+
+
+def _print_notes(subject: str, problems: list[str], transitions: list[Row]) -> None:
+    if not problems and not transitions:
+        return
+    print_line("")
+    print_line(subject)
+    for problem in problems:
+        print_line(f"  problem: {problem}")
+    for t in transitions:
+        cause = f"{t['event']}: {t['detail']}" if t["detail"] else t["event"]
+        print_line(f"  {t['ago']:7.1f} s ago  {t['from']} -> {t['to']} ({cause})")
+
+
+def _refusals(interface: Row) -> list[str]:
+    return [
+        f"refused {r['address']} ({r['router_id']}): {r['detail']}" for r in interface["refused"]
+    ]
+
+
+def _print_instance_problems(rows: list[Row] | None) -> None:
+    for row in rows or ():
+        _print_notes(f"instance {row['instance']}", row["problems"], [])
+
+
+@topic
+def instances(as_json: bool) -> None:
+    """Each instance's identity, size and problems."""
+    if (rows := fetch("instances", as_json)) is None:
+        return
+    print_table(
+        ["INSTANCE", "ROUTER", "VERSION", "INSTANCE ID", "AREAS", "NEIGHBORS", "LSAS"],
+        (
+            [r["instance"], named(r["router_id"], r["hostname"])]
+            + [r[key] for key in ("version", "instance_id", "areas", "neighbors", "lsas")]
+            for r in rows
+        ),
+        empty="No instances.",
+    )
+    _print_instance_problems(rows)
+
+
+@topic
+@detail_option
+def neighbors(as_json: bool, detail: bool) -> None:
+    """Neighbors, and why an adjacency is not forming."""
+    if (rows := fetch("neighbors", as_json)) is None:
+        return
+    print_table(
+        ["INSTANCE", "NEIGHBOR", "STATE", "ROLE", "INTERFACE", "ADDRESS", "UNDERLAY", "DEAD IN"],
+        (
+            [
+                r["instance"],
+                named(r["router_id"], r["hostname"]),
+                r["state"],
+                r["role"],
+                r["interface"],
+                r["address"],
+                {True: "reachable", False: "unreachable"}.get(r["underlay_reachable"]),
+                r["dead_in"],
+            ]
+            for r in rows
+        ),
+        empty="No neighbors.",
+        hide=["INSTANCE"],
+    )
+    for r in rows:
+        subject = f"{r['router_id'] or r['address']} on {r['interface']}"
+        recent = r["transitions"][0 if detail else -1 if r["state"] == "Full" else -_RECENT :]
+        _print_notes(subject, [r["problem"]] if r["problem"] else [], recent)
+    told = {r["problem"] for r in rows}
+    for r in fetch("interfaces", False) or ():
+        untold = {**r, "refused": [f for f in r["refused"] if f["detail"] not in told]}
+        own = [r["problem"]] if r["problem"] and not r["refused"] and not r["neighbors"] else []
+        _print_notes(r["name"], [p for p in own if p not in told] + _refusals(untold), [])
+    _print_instance_problems(fetch("instances", False))
+
+
+@topic
+@detail_option
+def interfaces(as_json: bool, detail: bool) -> None:
+    """Interfaces, and why one waits or refuses a neighbor."""
+    if (rows := fetch("interfaces", as_json)) is None:
+        return
+    print_table(
+        ["INSTANCE", "INTERFACE", "TYPE", "STATE", "AREA", "ADDRESS", "TIMERS", "DR", "NEIGHBORS"],
+        (
+            [r[key] for key in ("instance", "name", "type", "state", "area", "address")]
+            + [f"{r['hello_interval']}/{r['dead_interval']}", r["dr"], r["neighbors"]]
+            for r in rows
+        ),
+        empty="No interfaces.",
+        hide=["INSTANCE"],
+    )
+    for r in rows:
+        refusals = _refusals(r)
+        own = r["problem"] and not any(text.endswith(r["problem"]) for text in refusals)
+        recent = r["transitions"][0 if detail else -_RECENT :]
+        _print_notes(r["name"], [r["problem"]] * bool(own) + refusals, recent)
+    _print_instance_problems(fetch("instances", False))
+
+
+@topic
+@click.option("--rejected", is_flag=True, help="Only the prefix LSAs, held just to be flooded on.")
+@click.option("--detail", is_flag=True, help="Decode each LSA.")
+def database(as_json: bool, rejected: bool, detail: bool) -> None:
+    """The link-state database."""
+    if (rows := fetch("database", as_json, rejected=rejected, detail=detail)) is None:
+        return
+    headings = ["INSTANCE", "SCOPE", "TYPE", "ID", "ORIGIN", "SEQUENCE", "AGE", "REACHABLE"]
+    table = [
+        [
+            r["instance"],
+            " ".join(filter(None, [r["scope"], r["interface"] or r["area"]])),
+            f"{r['type'] if r['type'] < 256 else hex(r['type'])} {r['function']}",
+            r["id"],
+            named(r["origin"], r["hostname"]),
+            f"{r['sequence']:#010x}",
+            r["age"],
+            r["reachable"],
+        ]
+        for r in rows
+    ]
+    if not detail or not rows:
+        print_table(headings, table, empty="No LSAs.", hide=["INSTANCE"])
+        return
+    for row, values in zip(rows, table, strict=True):
+        print_line(
+            ", ".join(f"{h.lower()} {cell(v)}" for h, v in zip(headings, values, strict=True))
+        )
+        for text in _contents(row):
+            print_line(f"  {text}")
+
+
+def _contents(row: Row) -> list[str]:
+    if "malformed" in row:
+        return [f"malformed: {row['malformed']}", f"body 0x{row['hex']}"]
+    if row.get("applications"):
+        return [
+            f"record {row['record_id']}, app {a['app']}: "
+            + tlvs_text((tlv["type"], bytes.fromhex(tlv["hex"])) for tlv in a["tlvs"])
+            for a in row["applications"]
+        ]
+    if "links" in row:
+        roles = [name.replace("_", " ") for name in ("area_border", "as_boundary") if row[name]]
+        return roles + [
+            f"{k['type']} link to {k['to']}, metric {k['metric']}" for k in row["links"]
+        ]
+    if "routers" in row:
+        return [f"attached: {', '.join(row['routers'])}"]
+    if "metric" in row:
+        return [f"AS boundary router {row['router_id']}, metric {row['metric']}"]
+    if row.get("advertised_hostname"):
+        return [f"hostname {row['advertised_hostname']}"]
+    return [f"body 0x{row['hex']}"]
+
+
+@topic
+@click.option("--dot", is_flag=True, help="Print a graph for Graphviz.")
+def topology(as_json: bool, dot: bool) -> None:
+    """The overlay, as a tree from this speaker."""
+    from .trees import print_dot, print_trees
+
+    if (rows := fetch("topology", as_json)) is not None:
+        (print_dot if dot else print_trees)(rows)
+
+
+@topic
+def counters(as_json: bool) -> None:
+    """Packets by type, and drops by reason."""
+    if (rows := fetch("counters", as_json)) is not None:
+        print_table(
+            ["INSTANCE", "GROUP", "NAME", "VALUE"],
+            ([r["instance"], r["group"], r["name"], r["value"]] for r in rows),
+            empty="No counters.",
+            hide=["INSTANCE"],
+        )

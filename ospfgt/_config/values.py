@@ -1,0 +1,110 @@
+"""Readers for single values. Each raises ValueError, saying what it expected."""
+
+import datetime
+import re
+from collections.abc import Callable
+from ipaddress import IPv6Address, ip_address, ip_network
+
+from .._settings import Address, AreaId, Hostname, Moment, Name, Prefix, RouterId, Secret
+from .._text import quoted
+from .._wire.addresses import parse_dotted
+
+
+def _expected(what: str, value: object) -> ValueError:
+    return ValueError(f"expected {what}, not {quoted(value)}")
+
+
+def text(value: object) -> str:
+    if not isinstance(value, str) or not value.strip() or not value.strip().isprintable():
+        raise _expected("text in quotes, without control characters", value)
+    return value.strip()
+
+
+def _router_id(value: object) -> int:
+    try:
+        if router_id := parse_dotted(value):
+            return router_id
+    except ValueError:
+        pass
+    raise _expected('a Router ID such as "10.255.0.1"', value)
+
+
+def _area_id(value: object) -> int:
+    try:
+        return parse_dotted(value)
+    except ValueError:
+        raise _expected('an area such as 0 or "0.0.0.0"', value) from None
+
+
+def _address(value: object) -> bytes:
+    try:
+        address = ip_address(text(value))
+    except ValueError:
+        raise _expected('an IPv4 or IPv6 address such as "198.51.100.7"', value) from None
+    if isinstance(address, IPv6Address):
+        if address.is_link_local:
+            raise _expected("a routed address; a link-local neighbor needs an interface", value)
+        address = address.ipv4_mapped or address
+    if address.is_multicast or address.is_unspecified or address.packed == b"\xff" * 4:
+        raise _expected("a unicast address", value)
+    return address.packed
+
+
+def _prefix(value: object) -> str:
+    try:
+        network = ip_network(text(value), strict=False)
+    except ValueError:
+        raise _expected('a prefix such as "198.51.100.0/24"', value) from None
+    if "%" in str(value):
+        raise _expected("a prefix without a zone", value)
+    return str(network)
+
+
+def _name(value: object) -> str:
+    if not re.fullmatch(r"[\w.-]{1,64}", name := text(value)):
+        raise _expected("up to 64 letters, digits, dots, hyphens and underscores", value)
+    return name
+
+
+def hostname(value: object) -> str:
+    """In ASCII, as RFC 5642 3.1 asks."""
+    name = text(value)
+    try:
+        name = name if name.isascii() else name.encode("idna").decode()
+    except UnicodeError:
+        raise _expected("a hostname that IDNA can encode", value) from None
+    if len(name) > 255:
+        raise _expected("a hostname of up to 255 characters", value)
+    return name
+
+
+def _moment(value: object) -> float:
+    given = value
+    if isinstance(value, str):
+        try:
+            value = datetime.datetime.fromisoformat(value.strip())
+        except ValueError:
+            value = None
+    if not isinstance(value, datetime.datetime) or value.tzinfo is None:
+        # Neighbors must agree on it, so the host's own time zone may not decide.
+        raise _expected("a time with its zone, such as 2027-01-01T00:00:00Z", str(given))
+    return value.timestamp()
+
+
+def _secret(value: object) -> Secret:
+    if not isinstance(value, str) or not value:
+        raise ValueError("expected text in quotes that is not empty")
+    return Secret(value.encode(errors="surrogatepass"))
+
+
+READERS: dict[object, Callable[[object], object]] = {
+    str: text,
+    RouterId: _router_id,
+    AreaId: _area_id,
+    Address: _address,
+    Prefix: _prefix,
+    Name: _name,
+    Hostname: hostname,
+    Moment: _moment,
+    Secret: _secret,
+}

@@ -1,0 +1,181 @@
+"""The JSON of the socket, which is also the command line's."""
+
+from typing import Any, Literal
+
+import msgspec
+from msgspec import UNSET, Raw, Struct, UnsetType
+
+from .._errors import ConfigError, DisconnectedError, Error, HostError, RequestError
+from .._records import Event, Placement, Reason, Record, ScopeName, Submission, submission
+from .._text import quoted
+
+PROTOCOL = 1
+LONGEST_REQUEST = 2**20
+
+ERRORS: dict[str, type[Error]] = {
+    "request": RequestError,
+    "config": ConfigError,
+    "host": HostError,
+    "disconnected": DisconnectedError,
+}
+
+_encode = msgspec.json.Encoder().encode
+
+
+def line(message: object) -> bytes:
+    return _encode(message) + b"\n"
+
+
+class TlvJson(Struct, gc=False, omit_defaults=True):
+    type: int
+    hex: str | None = None
+    text: str | None = None
+
+
+class RecordJson(Struct, gc=False):
+    instance: str
+    origin: str
+    app: int
+    id: int
+    name: str | None
+    scope: ScopeName
+    area: str | None
+    topology: int
+    reachable: bool
+    tlvs: list[TlvJson]
+    interface: str | UnsetType = UNSET
+
+    @classmethod
+    def of(cls, r: Record) -> "RecordJson":
+        tlvs = [TlvJson(type_, value.hex()) for type_, value in r.tlvs]
+        interface = UNSET if r.interface is None else r.interface
+        fields = r.instance, r.origin, r.app, r.id, r.name, r.scope, r.area, r.topology, r.reachable
+        return cls(*fields, tlvs, interface)
+
+    def record(self) -> Record:
+        return Record(
+            instance=self.instance,
+            origin=self.origin,
+            app=self.app,
+            id=self.id,
+            name=self.name,
+            scope=self.scope,
+            area=self.area,
+            interface=self.interface or None,
+            topology=self.topology,
+            reachable=self.reachable,
+            tlvs=[(tlv.type, bytes.fromhex(tlv.hex or "")) for tlv in self.tlvs],
+        )
+
+
+class EventJson(Struct, gc=False):
+    kind: Literal["added", "changed", "removed", "synced"]
+    reason: Reason | None
+    record: RecordJson | None
+
+    @classmethod
+    def of(cls, event: Event) -> "EventJson":
+        return cls(event.kind, event.reason, RecordJson.of(event.record) if event.record else None)
+
+    def event(self) -> Event:
+        return Event(self.kind, self.reason, self.record.record() if self.record else None)
+
+
+class SubmissionJson(Struct, gc=False, omit_defaults=True, forbid_unknown_fields=True):
+    app: int
+    name: str
+    tlvs: list[TlvJson]
+    scope: ScopeName = "area"
+    area: str | int | None = None
+    interface: str | None = None
+    topology: int = 0
+
+    @classmethod
+    def of(cls, s: Submission) -> "SubmissionJson":
+        tlvs, p = [TlvJson(type_, value.hex()) for type_, value in s.tlvs], s.placement
+        return cls(s.app, s.name, tlvs, p.scope, p.area, p.interface, p.topology)
+
+    def submission(self) -> Submission:
+        placement = Placement(self.scope, self.area, self.interface, self.topology)
+        return submission(self.app, self.name, list(map(self._tlv, self.tlvs)), placement)
+
+    def _tlv(self, tlv: TlvJson) -> tuple[int, bytes]:
+        try:
+            if tlv.hex is not None and tlv.text is None:
+                return tlv.type, bytes.fromhex(tlv.hex)
+            if tlv.text is not None and tlv.hex is None:
+                return tlv.type, tlv.text.encode()
+        except ValueError:
+            pass
+        raise RequestError(
+            f"record {quoted(self.name)}: TLV {tlv.type} needs either text, or hex with an even "
+            "number of hexadecimal digits"
+        )
+
+
+class Request(Struct, tag_field="op", kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    id: int | str | None = None
+
+
+class Publish(Request, tag="publish", kw_only=True):
+    records: list[SubmissionJson]
+    keep: bool = False
+    more: bool = False
+    instance: str | None = None
+
+
+class Withdraw(Request, tag="withdraw", kw_only=True):
+    app: int
+    name: str
+    instance: str | None = None
+
+
+class Query(Request, kw_only=True):
+    app: int | None = None
+    all: bool = False
+    instance: str | None = None
+
+
+class Records(Query, tag="records"):
+    pass
+
+
+class Subscribe(Query, tag="subscribe"):
+    pass
+
+
+class Show(Request, tag="show", kw_only=True):
+    topic: str
+    rejected: bool = False
+    detail: bool = False
+    instance: str | None = None
+
+
+class Reload(Request, tag="reload"):
+    pass
+
+
+AnyRequest = Publish | Withdraw | Records | Subscribe | Show | Reload
+
+
+class Failure(Struct):
+    code: str
+    message: str
+
+    @classmethod
+    def of(cls, error: Error) -> "Failure":
+        code = next((code for code, kind in ERRORS.items() if isinstance(error, kind)), "internal")
+        return cls(code, str(error))
+
+    def error(self) -> Error:
+        return ERRORS.get(self.code, Error)(self.message)
+
+
+class Reply(Struct, gc=False):
+    """A line from the speaker, as a client reads it."""
+
+    id: int | str | None = None
+    item: Raw = Raw()
+    result: Any = UNSET
+    error: Failure | None = None
+    protocol: int | None = None

@@ -1,0 +1,211 @@
+"""The speaker's side of the socket. Each connection's requests are answered in turn."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
+from typing import Any, Protocol, TypeVar
+
+import msgspec
+
+from .._errors import Error, RequestError
+from .._pubsub.batch import Batch
+from .._records import Event, Record
+from .._text import printable
+from .._version import __version__
+from . import messages
+from .messages import EventJson, Failure, RecordJson, line
+
+T = TypeVar("T")
+
+_log = logging.getLogger("ospfgt")
+_decode = msgspec.json.Decoder(messages.AnyRequest).decode
+_FAREWELL_TIME = 1.0
+
+
+class Operations(Protocol):
+    max_clients: int
+
+    def batch(self, instance: str | None, owner: Hashable, keep: bool) -> Batch: ...
+
+    async def publish(self, batch: Batch) -> None: ...
+
+    async def withdraw(self, app: int, name: str, instance: str | None) -> bool: ...
+
+    async def release(self, owner: Hashable) -> None: ...
+
+    def records(
+        self, app: int | None, all: bool, instance: str | None
+    ) -> AsyncGenerator[list[Record], None]: ...
+
+    def events(
+        self, app: int | None, all: bool, instance: str | None
+    ) -> AsyncGenerator[list[Event], None]: ...
+
+    def show(
+        self, topic: str, instance: str | None, **options: bool
+    ) -> AsyncGenerator[list[dict[str, Any]], None]: ...
+
+    async def reload(self) -> list[str]: ...
+
+
+@contextlib.asynccontextmanager
+async def serving(listener: socket.socket, operations: Operations) -> AsyncIterator[None]:
+    sessions: dict[_Session, asyncio.Task[None]] = {}
+
+    def connected(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(sessions) >= operations.max_clients:
+            refusal = f"the speaker has {len(sessions)} clients already; see max_clients"
+            writer.write(line({"error": Failure("disconnected", refusal)}))
+            writer.close()
+            return
+        session = _Session(operations, reader, writer)
+        sessions[session] = asyncio.create_task(session.run())
+        sessions[session].add_done_callback(lambda _: sessions.pop(session))
+
+    server = await asyncio.start_unix_server(
+        connected, sock=listener, limit=messages.LONGEST_REQUEST, backlog=1024
+    )
+    try:
+        yield
+    finally:
+        server.close()
+        for session in sessions:
+            session.hang_up()
+        if sessions:
+            await asyncio.wait(sessions.values(), timeout=_FAREWELL_TIME)
+        for task in sessions.values():
+            task.cancel()
+
+
+class _Session:
+    def __init__(
+        self, operations: Operations, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        self._operations = operations
+        self._reader = reader
+        self._writer = writer
+        self._unfinished: tuple[object, Batch | Error] | None = None
+        """A publish of which more is to come, or what refused an earlier part of it."""
+
+    def hang_up(self) -> None:
+        self._writer.transport.abort()
+
+    async def run(self) -> None:
+        try:
+            await self._write(line({"protocol": messages.PROTOCOL, "version": __version__}))
+            while text := await self._read_line():
+                if text.strip():
+                    await self._answer(text)
+                await asyncio.sleep(0)  # a pipeline of requests must not keep the loop
+        except OSError:
+            pass
+        finally:
+            self._writer.close()
+            await self._operations.release(self)
+
+    async def _read_line(self) -> bytes:
+        try:
+            return await self._reader.readline()
+        except ValueError:
+            refusal = f"a request has at most {messages.LONGEST_REQUEST} bytes; publish in parts"
+            await self._write(line({"id": None, "error": Failure("request", refusal)}))
+            return b""
+
+    async def _write(self, data: bytes) -> None:
+        self._writer.write(data)
+        await self._writer.drain()
+
+    async def _answer(self, text: bytes) -> None:
+        request_id = None
+        try:
+            try:
+                request = _decode(text)
+            except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+                request_id = _id_in(text)
+                refusal = RequestError(printable(f"bad request: {error}")[:500])
+                self._unfinished = self._unfinished and (self._unfinished[0], refusal)
+                raise refusal from None
+            request_id = request.id
+            reply = {"id": request_id, "result": await self._perform(request)}
+        except Error as error:
+            reply = {"id": request_id, "error": Failure.of(error)}
+        except OSError:
+            raise
+        except Exception:
+            _log.exception("a request failed")
+            reply = {"id": request_id, "error": Failure("internal", "see the speaker's log")}
+        await self._write(line(reply))
+
+    async def _perform(self, request: messages.AnyRequest) -> object:
+        operations = self._operations
+        unfinished, self._unfinished = self._unfinished, None
+        match request:
+            case messages.Publish():
+                continued = unfinished is not None and unfinished[0] == request.id
+                await self._publish(request, unfinished[1] if unfinished and continued else None)
+            case messages.Withdraw():
+                return await operations.withdraw(request.app, request.name, request.instance)
+            case messages.Records():
+                records = operations.records(request.app, request.all, request.instance)
+                await self._stream(request, records, RecordJson.of)
+            case messages.Subscribe():
+                await self._subscribe(request)
+            case messages.Show():
+                options = {"rejected": request.rejected, "detail": request.detail}
+                rows = operations.show(request.topic, request.instance, **options)
+                await self._stream(request, rows, lambda row: row)
+            case messages.Reload():
+                return {"warnings": await operations.reload()}
+        return None
+
+    async def _publish(self, request: messages.Publish, earlier: Batch | Error | None) -> None:
+        try:
+            if isinstance(earlier, Error):
+                raise earlier
+            batch = earlier or self._operations.batch(request.instance, self, request.keep)
+            batch.add([record.submission() for record in request.records])
+        except Error as error:
+            # So that a client that sends all the parts unread does not publish only the last.
+            self._unfinished = (request.id, error) if request.more else None
+            raise
+        if request.more:
+            self._unfinished = request.id, batch
+        else:
+            await self._operations.publish(batch)
+
+    async def _subscribe(self, request: messages.Subscribe) -> None:
+        """Stream until the client closes the connection, or sends anything more."""
+        events = self._operations.events(request.app, request.all, request.instance)
+        streaming = asyncio.create_task(self._stream(request, events, EventJson.of))
+        ended = asyncio.create_task(self._reader.read(1))
+        try:
+            await asyncio.wait([streaming, ended], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            streaming.cancel()
+            ended.cancel()
+            outcome, _ = await asyncio.gather(streaming, ended, return_exceptions=True)
+        raise outcome if isinstance(outcome, Exception) else ConnectionAbortedError
+
+    async def _stream(
+        self,
+        request: messages.Request,
+        batches: AsyncGenerator[list[T], None],
+        as_json: Callable[[T], object],
+    ) -> None:
+        async with contextlib.aclosing(batches):
+            async for items in batches:
+                lines = [line({"id": request.id, "item": as_json(item)}) for item in items]
+                await self._write(b"".join(lines))
+
+
+class _Envelope(msgspec.Struct):
+    id: int | str | None = None
+
+
+def _id_in(text: bytes) -> int | str | None:
+    try:
+        return msgspec.json.decode(text, type=_Envelope).id
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None

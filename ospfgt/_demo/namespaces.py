@@ -1,0 +1,148 @@
+"""The real stage: three daemons, each in a network namespace that has no name and dies with it."""
+
+import contextlib
+import ctypes
+import os
+import queue
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any, Self
+
+from .._control.client import Client
+from .._errors import DisconnectedError, Error
+from .._records import Event
+from .story import APP, NAMES
+
+_CLONE_NEWUSER = 0x10000000
+_CLONE_NEWNET = 0x40000000
+_PR_SET_PDEATHSIG = 1
+_FLAGS = ["--interface", "eth*", "--point-to-point", "--hello-interval", "1"]
+
+_libc = ctypes.CDLL(None, use_errno=True)
+
+
+class Unavailable(Exception):
+    """This process may not make namespaces or links."""
+
+
+def _checked(result: int) -> None:
+    if result != 0:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def _gain_privileges() -> None:
+    """Leave the host's network, through a user namespace unless we are privileged already."""
+    if _libc.unshare(_CLONE_NEWNET) == 0:
+        return
+    user, group = os.geteuid(), os.getegid()
+    _checked(_libc.unshare(_CLONE_NEWUSER | _CLONE_NEWNET))
+    Path("/proc/self/setgroups").write_text("deny")
+    Path("/proc/self/uid_map").write_text(f"0 {user} 1")
+    Path("/proc/self/gid_map").write_text(f"0 {group} 1")
+
+
+def _wire(position: int, namespaces: list[int]) -> None:
+    """In the present namespace: link it to the next, and bring its links up."""
+    from pyroute2 import IPRoute, NetlinkError
+
+    try:
+        with IPRoute() as netlink:
+            links = {"eth1": f"10.0.{position}.2"} if position else {}
+            if position + 1 < len(namespaces):
+                peer = {"ifname": "eth1", "net_ns_fd": namespaces[position + 1]}
+                netlink.link("add", ifname="eth2", kind="veth", peer=peer)
+                links["eth2"] = f"10.0.{position + 1}.1"
+            for name, address in links.items():
+                (index,) = netlink.link_lookup(ifname=name)
+                netlink.addr("add", index=index, address=address, prefixlen=24)
+                netlink.link("set", index=index, state="up")
+    except NetlinkError as error:
+        raise OSError(error.code, f"veth: {os.strerror(error.code)}") from None
+
+
+class NamespaceStage:
+    description = "Three OSPF-GT speakers over raw sockets, each in a network namespace of its own."
+
+    def __enter__(self) -> Self:
+        with contextlib.ExitStack() as stack:
+            try:
+                _gain_privileges()
+                namespaces = [self._new_namespace(stack) for _ in NAMES]
+                for position, namespace in enumerate(namespaces):
+                    _checked(_libc.setns(namespace, _CLONE_NEWNET))
+                    _wire(position, namespaces)
+            except OSError as error:
+                raise Unavailable(error.strerror) from None
+
+            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ospfgt-")))
+            self._daemons = {}
+            for number, (name, namespace) in enumerate(zip(NAMES, namespaces, strict=True), 1):
+                _checked(_libc.setns(namespace, _CLONE_NEWNET))
+                self._daemons[name] = daemon = stack.enter_context(self._start(name, number))
+                stack.callback(daemon.kill)
+            self._clients = {name: stack.enter_context(self._connect(name)) for name in NAMES}
+            self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+            threading.Thread(target=self._watch, daemon=True).start()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    @staticmethod
+    def _new_namespace(stack: contextlib.ExitStack) -> int:
+        _checked(_libc.unshare(_CLONE_NEWNET))
+        descriptor = os.open("/proc/thread-self/ns/net", os.O_RDONLY)
+        stack.callback(os.close, descriptor)
+        return descriptor
+
+    def _start(self, name: str, number: int) -> subprocess.Popen[str]:
+        home = self._folder / name
+        identity = ["--hostname", name, "--router-id", f"10.255.0.{number}"]
+        places = ["--socket", f"{home}.sock", "--state-dir", str(home)]
+        return subprocess.Popen(
+            [sys.executable, "-m", "ospfgt", "run", *_FLAGS, *identity, *places],
+            stderr=subprocess.PIPE,
+            text=True,
+            start_new_session=True,
+            preexec_fn=lambda: _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL),
+        )
+
+    def _connect(self, name: str) -> Client:
+        client, daemon = Client(self._folder / f"{name}.sock"), self._daemons[name]
+        while daemon.poll() is None:
+            try:
+                client.show("instances")
+            except DisconnectedError:
+                self.pause()
+            else:
+                return client
+        raise Error(f"speaker {name} did not start: {daemon.communicate()[1].strip()}")
+
+    def _watch(self) -> None:
+        with contextlib.suppress(DisconnectedError):
+            for event in self._clients[NAMES[-1]].subscribe(APP):
+                self._events.put(event)
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def pause(self) -> None:
+        time.sleep(0.01)
+
+    def neighbors(self, name: str) -> list[dict[str, Any]]:
+        return self._clients[name].show("neighbors")
+
+    def publish(self, text: str) -> None:
+        self._clients[NAMES[0]].publish(APP, "greeting", [(1, text.encode())], keep=True)
+
+    def kill_publisher(self) -> None:
+        self._daemons[NAMES[0]].kill()
+
+    def next_event(self) -> Event | None:
+        return None if self._events.empty() else self._events.get()

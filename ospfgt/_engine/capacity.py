@@ -1,0 +1,95 @@
+"""Caps on the LSDB, and recovery after one was hit (departure 12)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .._wire.addresses import dotted
+from .._wire.lsa import Function, Kind, Lsa, origin_of
+from .clock import Timer
+from .states import Event
+
+if TYPE_CHECKING:
+    from .instance import Instance
+    from .lsdb import Database
+
+# Room past the caps for the LSAs that reachability depends on.
+_RESERVE_LSAS = 10_000
+_RESERVE_BYTES = 16 * 2**20
+_TOPOLOGY = (Function.ROUTER, Function.NETWORK, Function.ROUTER_SUMMARY, Function.LINK)
+_RECOVER_BELOW = 0.9
+_RECOVERY_PAUSE = 5.0
+
+
+class Capacity:
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self.count = 0
+        self.size = 0
+        self.problem: str | None = None
+        """Set from the first refusal until the databases have been fetched again."""
+        self._crowded: set[tuple[Database, int]] = set()
+        self._overfull = False
+        self.timer = Timer(instance.clock, self._recover)
+
+    def admits(self, database: Database, lsa: Lsa, old: Lsa | None, kind: Kind) -> bool:
+        settings = self._instance.settings
+        count = self.count + (old is None)
+        growth = len(lsa.raw) - (len(old.raw) if old else 0)
+        if old is not None and growth <= 0:
+            return True
+        if count > settings.max_lsas or self.size + growth > settings.max_database_bytes:
+            if (
+                kind.function in _TOPOLOGY
+                and count <= settings.max_lsas + _RESERVE_LSAS
+                and self.size + growth <= settings.max_database_bytes + _RESERVE_BYTES
+            ):
+                return True
+            self._overfull = True
+            return self._refuse(
+                f"the database is full, at {self.count} LSAs and {self.size} bytes; "
+                "see max_lsas and max_database_bytes"
+            )
+        if old is None and count > settings.max_lsas_per_origin:
+            origin = origin_of(lsa.key)
+            held = len(database.origins.get(origin, ()))
+            if held >= settings.max_lsas_per_origin and kind.function not in _TOPOLOGY:
+                self._crowded.add((database, origin))
+                return self._refuse(f"{dotted(origin)} has more LSAs than max_lsas_per_origin")
+        return True
+
+    def admits_request(self, waiting: int) -> bool:
+        """Whether a request list may grow, which is pointless past what we could hold."""
+        if waiting < self._instance.settings.max_lsas + _RESERVE_LSAS:
+            return True
+        self._overfull = True
+        return self._refuse("a neighbor describes more LSAs than max_lsas")
+
+    def _refuse(self, problem: str) -> bool:
+        self.problem = problem
+        self._instance.journal.drop("database_full", f"refused an LSA: {problem}")
+        return False
+
+    def review(self) -> None:
+        """LSAs have gone, or the caps have changed."""
+        if self.problem:
+            self.timer.no_later_than(self._instance.clock.now + _RECOVERY_PAUSE)
+
+    def _recover(self) -> None:
+        settings = self._instance.settings
+        if self._overfull and (
+            self.count > settings.max_lsas * _RECOVER_BELOW
+            or self.size > settings.max_database_bytes * _RECOVER_BELOW
+        ):
+            return
+        crowded = {
+            (database, origin)
+            for database, origin in self._crowded
+            if len(database.origins.get(origin, ())) > settings.max_lsas_per_origin * _RECOVER_BELOW
+        }
+        if not self._overfull and crowded == self._crowded:
+            return
+        self._overfull, self._crowded, self.problem = False, set(), None
+        # What we refused was acknowledged, so only a new exchange brings it again.
+        for neighbor in self._instance.neighbors():
+            neighbor.handle(Event.RESYNCHRONIZE, "the database has room again")

@@ -1,0 +1,137 @@
+"""The LSAs in which we describe ourselves (12.4). None of them holds a prefix (draft 4.5)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, TypeAlias
+
+from .._wire.gti import MEMBERSHIP_NUMBER, encode_membership
+from .._wire.hostname import encode_hostname
+from .._wire.lsa import Function, Key, Scope
+from .._wire.v3 import encode_link_lsa, link_lsa_options
+from .._wire.values import ROUTER_B, ROUTER_E, LinkType, NetworkBody, RouterBody, RouterLink
+from .clock import Timer
+from .states import InterfaceState, State
+
+if TYPE_CHECKING:
+    from .instance import Instance
+    from .interface import Interface
+    from .lsdb import Database
+    from .reachability import Area
+
+_Content: TypeAlias = "tuple[Database, Function, int, bytes]"
+
+# The E bit outlives our last AS-scope LSA, so that the flush is not seen as unreachability.
+_BOUNDARY_LINGER = 10.0
+
+
+class Describer:
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self.described: set[tuple[Database, Key]] = set()
+        self.silent = False
+        """Set when we leave, to flush them all."""
+        self._boundary = False
+        self._boundary_until = 0.0
+        self._hostname_key = self._key(instance.as_database, Function.ROUTER_INFORMATION, 0)
+        self.timer = Timer(instance.clock, self._describe)
+
+    def schedule(self) -> None:
+        self.timer.no_later_than(self._instance.clock.now)
+
+    def boundary_lsa_added(self) -> None:
+        if not self._boundary:
+            self.schedule()
+
+    def boundary_lsa_removed(self) -> None:
+        self._boundary_until = self._instance.clock.now + _BOUNDARY_LINGER
+        self.timer.no_later_than(self._boundary_until)
+
+    def _key(self, database: Database, function: Function, number: int) -> Key:
+        return self._instance.version.key(
+            function, database.scope, number, self._instance.router_id
+        )
+
+    def _describe(self) -> None:
+        instance = self._instance
+        own = instance.as_database.origins.get(instance.router_id, ())
+        lingering = self._boundary and instance.clock.now < self._boundary_until
+        if lingering:
+            self.timer.no_later_than(self._boundary_until)
+        self._boundary = lingering or len(own) > (self._hostname_key in own)  # RFC 5250 5
+
+        wanted = {
+            (database, self._key(database, function, number)): body
+            for database, function, number, body in (() if self.silent else self._contents())
+        }
+        for database, key in self.described - wanted.keys():
+            instance.originator.originate(database, key, None)
+        for (database, key), body in wanted.items():
+            instance.originator.originate(database, key, body)
+        self.described = set(wanted)
+
+    def _contents(self) -> Iterator[_Content]:
+        instance = self._instance
+        border = len(instance.reachability.active_areas()) > 1
+        for area in instance.areas.values():
+            yield from self._area(area, border)
+            for summary in instance.reachability.summaries_for(area) if border else ():
+                body = instance.version.encode_router_summary(summary)
+                yield area.database, Function.ROUTER_SUMMARY, summary.router_id, body
+        if instance.hostname:
+            # RFC 5642 3.1.1: as far as our other LSAs go, and into each area only once.
+            homes = [a.database for a in instance.areas.values() if a.stub or not self._boundary]
+            for database in homes + [instance.as_database] * self._boundary:
+                yield database, Function.ROUTER_INFORMATION, 0, encode_hostname(instance.hostname)
+
+    def _area(self, area: Area, border: bool) -> Iterator[_Content]:
+        instance, version = self._instance, self._instance.version
+        options = version.options(stub=area.stub)
+        links: list[RouterLink] = []
+        for interface in area.database.interfaces:
+            if interface.state is InterfaceState.DOWN:
+                continue
+            links += self._links(interface)
+            if interface.state is InterfaceState.DR:
+                yield from self._network(interface, options)
+            if version.has_link_lsas and interface.index:
+                body = encode_link_lsa(interface.priority, options, interface.address)
+                yield interface.database, Function.LINK, interface.id, body
+
+        flags = border * ROUTER_B | (self._boundary and not area.stub) * ROUTER_E
+        body = version.encode_router(RouterBody(flags, options, tuple(links)))
+        yield area.database, Function.ROUTER, 0, body
+        if instance.lists_membership:
+            members = {k.local_id: [t for t, _ in k.topologies] for k in links if k.topologies}
+            if members:
+                yield area.database, Function.GTI, MEMBERSHIP_NUMBER, encode_membership(members)
+
+    def _links(self, interface: Interface) -> list[RouterLink]:
+        """12.4.1, without its stub links."""
+        full = [n for n in interface.adjacent if n.state is State.FULL]
+        if not interface.broadcast:
+            type_, ends = LinkType.POINT_TO_POINT, full
+        else:
+            type_ = LinkType.TRANSIT
+            ends = [n for n in full if n.designation == interface.designated]
+        targets = [(neighbor.router_id, neighbor.interface_id) for neighbor in ends]
+        if full and interface.state is InterfaceState.DR:
+            targets = [(self._instance.router_id, interface.id)]
+        cost = interface.settings.cost
+        topologies = tuple((t, cost) for t in sorted(set(interface.settings.topologies)))
+        return [RouterLink(type_, cost, interface.id, *target, topologies) for target in targets]
+
+    def _network(self, interface: Interface, options: int) -> Iterator[_Content]:
+        """12.4.2 and RFC 5340 4.4.3.3."""
+        instance, version = self._instance, self._instance.version
+        full = [n for n in interface.adjacent if n.state is State.FULL]
+        if not full:
+            return
+        for neighbor in full if version.has_link_lsas else ():
+            key = version.key(Function.LINK, Scope.LINK, neighbor.interface_id, neighbor.router_id)
+            lsa = interface.database.lsas.get(key)
+            if lsa is not None and not lsa.flushed:
+                options |= link_lsa_options(lsa.body)
+        routers = instance.router_id, *sorted(n.router_id for n in full)
+        body = version.encode_network(NetworkBody(routers, interface.mask, options))
+        yield interface.area.database, Function.NETWORK, interface.id, body

@@ -1,0 +1,164 @@
+"""Our own LSAs: pacing, sequence numbers, and copies that come back (12.1.6, 12.4, 13.4)."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+from collections import OrderedDict
+from typing import TYPE_CHECKING
+
+from .._wire.addresses import dotted
+from .._wire.lsa import INITIAL_SEQUENCE, MAX_SEQUENCE, Function, Key, Kind, Lsa, Scope, id_of
+from .clock import Timer
+from .flooding import install
+from .states import InterfaceState
+
+if TYPE_CHECKING:
+    from .instance import Instance
+    from .lsdb import Database
+    from .neighbor import Neighbor
+
+_AT_ONCE = 500
+_REMEMBERED = 10_000
+_CONFLICT_SIGNS = 3
+_CONFLICT_MEMORY = 60.0
+_CONFLICT_PAUSE = 5.0
+
+
+class Originator:
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._clock = instance.clock
+        self.synchronized = False
+        """Whether an adjacency has reached Full since we started."""
+        self._waiting: list[tuple[float, int, Database, Key]] = []
+        self._order = itertools.count()
+        self.timer = Timer(instance.clock, self._issue_due)
+        self._removed: OrderedDict[tuple[Database, Key], tuple[int, float]] = OrderedDict()
+        """Sequence number and time of recent flushes, which far routers may still hold."""
+        self._started = instance.clock.now
+        self._signs = 0
+        self._last_sign = float("-inf")
+
+    def originate(self, database: Database, key: Key, body: bytes | None) -> None:
+        """Give an LSA this body, or with None flush it, as soon as MinLSInterval allows."""
+        if key in database.pending:
+            database.pending[key] = body
+        elif not database.closed and body != database.intended(key):
+            self._schedule(database, key, body, self._last_issued(database, key))
+
+    def reissue(self, database: Database, key: Key) -> None:
+        """Originate a new instance with the same body."""
+        if key not in database.pending:
+            self._schedule(database, key, database.intended(key), self._last_issued(database, key))
+
+    def is_own(self, key: Key, kind: Kind) -> bool:
+        instance = self._instance
+        if key.endswith(instance.origin):
+            return True
+        # In OSPFv2, a network-LSA that we made under another Router ID.
+        return kind.function is Function.NETWORK and any(
+            interface.state is not InterfaceState.DOWN
+            and interface.address == id_of(key).to_bytes(4)
+            for interface in instance.attached.values()
+        )
+
+    def supersede(
+        self, database: Database, lsa: Lsa, old: Lsa | None, kind: Kind, sender: Neighbor
+    ) -> None:
+        """13.4: a neighbor has a newer instance of our LSA. Originate past it, or flush it."""
+        instance, key = self._instance, lsa.key
+        instance.journal.events["own_lsas_superseded"] += 1
+        ours = key.endswith(instance.origin)
+        body = database.intended(key) if ours else None
+        last_issued = self._last_issued(database, key)
+        # What we originated before a restart is at least as old as this run.
+        young = lsa.first_age + 2 < self._clock.now - self._started
+        if ours and young and not lsa.flushed and last_issued is not None:
+            self._note_conflict(sender)
+
+        install(database, lsa, old, kind, sender)
+        waiting = key in database.pending and lsa.sequence != MAX_SEQUENCE
+        if not waiting and (body is not None or not lsa.flushed):
+            if self.conflict:
+                last_issued = self._clock.now + _CONFLICT_PAUSE
+            self._schedule(database, key, body, last_issued)
+
+    def removed(self, database: Database, lsa: Lsa) -> None:
+        """One of our flushes has been acknowledged, and has left the database."""
+        self._removed[database, lsa.key] = lsa.sequence, lsa.installed
+        self._removed.move_to_end((database, lsa.key))
+        if len(self._removed) > _REMEMBERED:
+            self._removed.popitem(last=False)
+        if lsa.sequence == MAX_SEQUENCE and lsa.key in database.pending:
+            self._schedule(database, lsa.key, database.pending[lsa.key], lsa.installed)
+        if database.scope is Scope.AS:
+            self._instance.describer.boundary_lsa_removed()
+
+    @property
+    def conflict(self) -> str | None:
+        """Set while another router seems to have our Router ID."""
+        if self._signs < _CONFLICT_SIGNS or self._clock.now - self._last_sign > _CONFLICT_MEMORY:
+            return None
+        return (
+            f"duplicate Router ID: another router originates LSAs as "
+            f"{dotted(self._instance.router_id)}; give each its own router_id"
+        )
+
+    def _note_conflict(self, sender: Neighbor) -> None:
+        now, journal = self._clock.now, self._instance.journal
+        self._signs = self._signs + 1 if now - self._last_sign <= _CONFLICT_MEMORY else 1
+        self._last_sign = now
+        if conflict := self.conflict:
+            journal.events["duplicate_router_id"] += 1
+            journal.log("error", "duplicate", f"{conflict} (heard through {sender})", most=1)
+
+    def _last_issued(self, database: Database, key: Key) -> float | None:
+        if lsa := database.lsas.get(key):
+            return lsa.installed
+        removed = self._removed.get((database, key))
+        return None if removed is None else removed[1]
+
+    def _schedule(
+        self, database: Database, key: Key, body: bytes | None, last: float | None
+    ) -> None:
+        database.pending[key] = body
+        interval = self._instance.settings.min_ls_interval
+        if last is None or last + interval <= self._clock.now:
+            self._issue(database, key)
+        else:
+            heapq.heappush(self._waiting, (last + interval, next(self._order), database, key))
+            self.timer.no_later_than(last + interval)
+
+    def _issue_due(self) -> None:
+        waiting = self._waiting
+        for _ in range(_AT_ONCE):
+            if not waiting or waiting[0][0] > self._clock.now:
+                break
+            _, _, database, key = heapq.heappop(waiting)
+            if key in database.pending:
+                self._issue(database, key)
+        if waiting:
+            self.timer.start_at(waiting[0][0])
+
+    def _issue(self, database: Database, key: Key) -> None:
+        instance = self._instance
+        body, old = database.pending[key], database.lsas.get(key)
+        if body is None or (old is not None and old.sequence == MAX_SEQUENCE):
+            # 12.1.6: at the wrap, the body stays pending until the flush has been acknowledged.
+            if body is None:
+                del database.pending[key]
+            if old is not None and not old.flushed:
+                instance.aging.flush(database, old)
+            return
+
+        del database.pending[key]
+        last = old.sequence if old else self._removed.pop((database, key), (MAX_SEQUENCE,))[0]
+        sequence = INITIAL_SEQUENCE if last == MAX_SEQUENCE else last + 1
+        version = instance.version
+        lsa = version.build_lsa(key, sequence, body, self._clock.now, stub=database.stub)
+        kind = version.kind(key)
+        assert kind is not None  # we made the key
+        install(database, lsa, old, kind)
+        if old is None and database.scope is Scope.AS:
+            instance.describer.boundary_lsa_added()

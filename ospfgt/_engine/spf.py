@@ -1,0 +1,108 @@
+"""An area as a graph of routers and transit networks, and its shortest paths (16.1)."""
+
+import heapq
+from typing import Any, NamedTuple, TypeAlias
+
+from .._wire.gti import decode_membership
+from .._wire.lsa import Function, Key, id_of, origin_of
+from .._wire.values import LinkType, NetworkBody, RouterBody, RouterSummaryBody
+from .._wire.version import Version
+
+Edges: TypeAlias = dict[int, dict[int, int]]
+"""From vertex to vertex to cost. A router is its Router ID, and a network is negative."""
+
+
+class Path(NamedTuple):
+    cost: int
+    hops: int
+    parent: int | None
+    """The router before this one."""
+
+
+class Graph:
+    """The decoded topology LSAs of an area, leaving out those at MaxAge."""
+
+    def __init__(self, version: Version) -> None:
+        self._version = version
+        self._routers: dict[Key, RouterBody] = {}
+        self._networks: dict[Key, NetworkBody] = {}
+        self._memberships: dict[Key, dict[int, tuple[int, ...]]] = {}
+        self.summaries: dict[Key, RouterSummaryBody] = {}
+
+    def update(self, key: Key, function: Function, body: bytes | None) -> bool:
+        """Take an LSA's new body, and say if the graph changed. Raises PeerError on a bad one."""
+        version = self._version
+        table: dict[Key, Any]
+        new: Any
+        if function is Function.ROUTER:
+            table, new = self._routers, body and version.decode_router(body)
+        elif function is Function.NETWORK:
+            table, new = self._networks, body and version.decode_network(body)
+        elif function is Function.ROUTER_SUMMARY:
+            table, new = self.summaries, body and version.decode_router_summary(key, body)
+        elif function is Function.GTI:
+            table, new = self._memberships, body and decode_membership(body)
+        else:
+            return False
+        old = table.pop(key, None)
+        if new:
+            table[key] = new
+        return bool((new or None) != old)
+
+    def routers(self) -> dict[int, RouterBody]:
+        """Each router's LSA of the lowest ID, whose flags and options count (RFC 5340 4.8.1)."""
+        return {origin_of(key): self._routers[key] for key in sorted(self._routers, reverse=True)}
+
+    def topologies(self) -> set[int]:
+        """Those that any link in the area belongs to, besides topology 0."""
+        links = [link for router in self._routers.values() for link in router.links]
+        found = {topology for link in links for topology, _ in link.topologies}
+        for membership in self._memberships.values():
+            found.update(*membership.values())
+        return {topology for topology in found if 0 < topology < 128}
+
+    def edges(self, topology: int) -> Edges:
+        name = self._version.network_name
+        memberships = {origin_of(key): links for key, links in self._memberships.items()}
+        edges: Edges = {rid: {} for rid, router in self.routers().items() if router.usable}
+        for key, router in self._routers.items():
+            origin = origin_of(key)
+            if origin not in edges:
+                continue
+            out = edges[origin]
+            for link in router.links:
+                cost: int | None = link.metric
+                if topology and topology not in memberships.get(origin, {}).get(link.local_id, ()):
+                    cost = next((metric for t, metric in link.topologies if t == topology), None)
+                if cost is None:
+                    continue
+                if link.type == LinkType.TRANSIT:
+                    end = ~name(link.router_id, link.remote_id)
+                elif link.type in (LinkType.POINT_TO_POINT, LinkType.VIRTUAL):
+                    end = link.router_id
+                else:
+                    continue
+                out[end] = min(cost, out.get(end, cost))
+        for key, network in self._networks.items():
+            vertex = ~name(origin_of(key), id_of(key))
+            edges.setdefault(vertex, {}).update(dict.fromkeys(network.routers, 0))
+        return edges
+
+
+def shortest_paths(edges: Edges, root: int) -> dict[int, Path]:
+    """The path to each router that `root` reaches over links that both ends advertise."""
+    paths: dict[int, Path] = {}
+    done: set[int] = set()
+    candidates = [(0, 0, root, root)]
+    while candidates:
+        cost, hops, vertex, parent = heapq.heappop(candidates)
+        if vertex in done:
+            continue
+        done.add(vertex)
+        if vertex >= 0:
+            paths[vertex] = Path(cost, hops, None if vertex == root else parent)
+            parent = vertex
+        for end, step in edges.get(vertex, {}).items():
+            if end not in done and vertex in edges.get(end, ()):  # step 2b
+                heapq.heappush(candidates, (cost + step, hops + (end >= 0), end, parent))
+    return paths

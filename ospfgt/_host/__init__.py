@@ -1,0 +1,1 @@
+"""Linux: raw and UDP sockets, netlink, default paths and the state store."""

@@ -1,0 +1,187 @@
+"""The sockets that OSPF packets travel on."""
+
+import contextlib
+import socket
+import struct
+import sys
+from functools import lru_cache
+from pathlib import Path
+
+from .._engine.links import Datagram
+from .._errors import HostError
+from .._wire.addresses import address_text
+
+_OSPF = 89
+_BUFFER = 8 * 2**20
+_LARGEST = 65535 + 40
+
+# From Linux's headers; Python does not name them all.
+_SO_SNDBUFFORCE = 32
+_SO_RCVBUFFORCE = 33
+_IP_PKTINFO = 8
+_IP_MTU_DISCOVER = 10
+_IP_PMTUDISC_DONT = 0
+
+_PKTINFO_V4 = struct.Struct("=i4s4s")
+_PKTINFO_V6 = struct.Struct("=16si")
+_ANCILLARY_SPACE = socket.CMSG_SPACE(_PKTINFO_V6.size)
+_ONE_HOP = struct.pack("=i", 1)
+
+
+def _family(address: bytes) -> socket.AddressFamily:
+    return socket.AF_INET if len(address) == 4 else socket.AF_INET6
+
+
+_text = lru_cache(maxsize=4096)(address_text)
+
+
+@lru_cache(maxsize=4096)
+def _ancillary(source: bytes, index: int) -> list[tuple[int, int, bytes]]:
+    """The source address, which checksums and digests cover, and on a link a TTL of 1."""
+    if len(source) == 4:
+        pktinfo = socket.IPPROTO_IP, _IP_PKTINFO, _PKTINFO_V4.pack(index, source, bytes(4))
+        ttl = socket.IPPROTO_IP, socket.IP_TTL, _ONE_HOP
+    else:
+        pktinfo = socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, _PKTINFO_V6.pack(source, index)
+        ttl = socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT, _ONE_HOP
+    return [pktinfo, ttl] if index else [pktinfo]
+
+
+class Channel:
+    """A socket for one IP version: raw protocol 89, or with a port, UDP."""
+
+    def __init__(self, ip_version: int, udp_port: int | None, udp_address: bytes | None) -> None:
+        self._v4 = ip_version == 4
+        self._udp = udp_port is not None
+        family = socket.AF_INET if self._v4 else socket.AF_INET6
+        kind, protocol = (socket.SOCK_DGRAM, 0) if self._udp else (socket.SOCK_RAW, _OSPF)
+        try:
+            self.socket = socket.socket(family, kind, protocol)
+        except PermissionError:
+            raise HostError(_privilege_message()) from None
+        except OSError as error:
+            raise HostError(f"cannot open an IPv{ip_version} socket: {error.strerror}") from None
+        self._set_options()
+        if udp_port is not None:
+            host = address_text(udp_address) if udp_address else ""
+            try:
+                self.socket.bind((host, udp_port))
+            except OSError as error:
+                self.socket.close()
+                raise HostError(
+                    f"cannot listen on UDP {host or 'port'} {udp_port}: {error.strerror}; "
+                    "see udp_port and udp_address"
+                ) from None
+
+    def _set_options(self) -> None:
+        option = self.socket.setsockopt
+        self.socket.setblocking(False)
+        for forced, plain in (
+            (_SO_RCVBUFFORCE, socket.SO_RCVBUF),
+            (_SO_SNDBUFFORCE, socket.SO_SNDBUF),
+        ):
+            try:
+                option(socket.SOL_SOCKET, forced, _BUFFER)
+            except PermissionError:
+                option(socket.SOL_SOCKET, plain, _BUFFER)  # as far as the host's limit goes
+        # Without loopback, a routing daemon on this host never hears our multicasts.
+        if self._v4:
+            option(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+            option(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
+            option(socket.IPPROTO_IP, socket.IP_TTL, 255)
+            option(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _IP_PMTUDISC_DONT)
+        else:
+            option(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
+            option(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0)
+            option(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, 255)
+            if self._udp:
+                option(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+
+    def mark(self, tos: int) -> None:
+        if self._v4:
+            self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
+        else:
+            self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, tos)
+
+    def receive(self) -> Datagram | None:
+        """The next packet, or None if none is waiting."""
+        try:
+            data, ancillary, _, sender = self.socket.recvmsg(_LARGEST, _ANCILLARY_SPACE)
+        except OSError:
+            return None
+        if not ancillary or (self._udp and not sender[1]):
+            return None
+        port = sender[1] if self._udp else 0
+        if not self._v4:
+            destination, index = _PKTINFO_V6.unpack(ancillary[0][2])
+            source = socket.inet_pton(socket.AF_INET6, sender[0].partition("%")[0])
+            return Datagram(data, source, destination, index, port)
+        index, _, destination = _PKTINFO_V4.unpack(ancillary[0][2])
+        if self._udp:
+            return Datagram(data, socket.inet_aton(sender[0]), destination, index, port)
+        return Datagram(data[(data[0] & 0xF) * 4 :], data[12:16], destination, index)
+
+    def send(self, datagram: Datagram) -> None:
+        """Raises OSError, also when the buffer is full: the protocol will send it again."""
+        ancillary = _ancillary(datagram.source, datagram.index)
+        self.socket.sendmsg(
+            [datagram.data], ancillary, 0, (_text(datagram.destination), datagram.port)
+        )
+
+
+def _privilege_message() -> str:
+    python = Path(sys.executable).resolve()
+    return (
+        "OSPF's raw sockets need CAP_NET_RAW. Run as root; or grant it, with "
+        "AmbientCapabilities=CAP_NET_RAW in a systemd unit, --cap-add NET_RAW for a container, or "
+        f"`sudo setcap cap_net_raw+ep {python}` (which gives it to every program of that Python); "
+        'or use only remote neighbors with transport = "udp"'
+    )
+
+
+class Memberships:
+    """Multicast groups, each held by a socket of its own, as Linux allows one socket only 20.
+
+    A raw socket receives for every group that its link is in, whoever joined it.
+    """
+
+    def __init__(self) -> None:
+        self._held: dict[tuple[int, bytes], socket.socket] = {}
+
+    def set(self, groups: set[tuple[int, bytes]]) -> list[str]:
+        """Be in just these groups, each given with its link's index. Gives the failures."""
+        for group in self._held.keys() - groups:
+            self._held.pop(group).close()
+        failures = []
+        for index, address in groups - self._held.keys():
+            try:
+                self._held[index, address] = _join(index, address)
+            except OSError as error:
+                failures.append(f"cannot join {_text(address)} on link {index}: {error.strerror}")
+        return failures
+
+
+def _join(index: int, address: bytes) -> socket.socket:
+    with contextlib.ExitStack() as on_failure:
+        holder = on_failure.enter_context(socket.socket(_family(address), socket.SOCK_DGRAM))
+        if len(address) == 4:
+            request = struct.pack("=4s4xi", address, index)
+            holder.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+        else:
+            request = struct.pack("=16si", address, index)
+            holder.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, request)
+        on_failure.pop_all()
+    return holder
+
+
+def source_for(destination: bytes, source: bytes | None) -> bytes | None:
+    """The address that the kernel would send from, or None if it has no route. Sends nothing."""
+    family = _family(destination)
+    try:
+        with socket.socket(family, socket.SOCK_DGRAM) as probe:
+            if source:
+                probe.bind((_text(source), 0))
+            probe.connect((_text(destination), 9))
+            return socket.inet_pton(family, probe.getsockname()[0].partition("%")[0])
+    except OSError:
+        return None

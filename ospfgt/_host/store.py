@@ -1,0 +1,140 @@
+"""The state store: kept records and a few numbers, in SQLite."""
+
+import contextlib
+import fcntl
+import os
+import sqlite3
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import HostError
+
+_FORMAT = 1
+_APPLICATION_ID = int.from_bytes(b"OSGT")
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE numbers (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID;
+CREATE TABLE records (
+    instance TEXT NOT NULL,
+    app INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    scope INTEGER NOT NULL,
+    area INTEGER,
+    interface TEXT,
+    topology INTEGER NOT NULL,
+    body BLOB NOT NULL,
+    UNIQUE (instance, app, name)
+);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {_FORMAT};
+COMMIT;
+"""
+
+
+class StoredRecord(NamedTuple):
+    app: int
+    name: str
+    scope: int
+    area: int | None
+    interface: str | None
+    topology: int
+    body: bytes
+
+
+class Store:
+    """Its methods block, and raise HostError. What one has written is on disk when it returns."""
+
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / "state.db"
+        with contextlib.ExitStack() as stack:
+            stack.callback(os.close, _lock(folder))
+            with self._failing("open"):
+                self._db = sqlite3.connect(self._path, check_same_thread=False)
+                stack.callback(self._db.close)
+                self._prepare()
+            self.close = stack.pop_all().close
+
+    @contextlib.contextmanager
+    def _failing(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            raise HostError(f"cannot {verb} the state store {self._path}: {error}") from None
+
+    def _prepare(self) -> None:
+        db = self._db
+        (found,) = db.execute("PRAGMA user_version").fetchone()
+        (owner,) = db.execute("PRAGMA application_id").fetchone()
+        empty = not db.execute("SELECT 1 FROM sqlite_master").fetchone()
+        if not empty and owner != _APPLICATION_ID:
+            raise HostError(
+                f"{self._path} is not a state store of ospfgt; choose another state_dir"
+            )
+        if found > _FORMAT:
+            raise HostError(
+                f"{self._path} has format {found}, from a later ospfgt; this one reads {_FORMAT}"
+            )
+        db.execute("PRAGMA journal_mode = WAL")
+        db.execute("PRAGMA synchronous = FULL")
+        if empty:
+            db.executescript(_SCHEMA)
+
+    def number(self, name: str) -> int | None:
+        with self._failing("read"):
+            row = self._db.execute("SELECT value FROM numbers WHERE name = ?", (name,)).fetchone()
+        return row[0] if row else None
+
+    def set_number(self, name: str, value: int) -> None:
+        with self._failing("write"), self._db:
+            self._db.execute("REPLACE INTO numbers VALUES (?, ?)", (name, value))
+
+    def records(self, instance: str) -> list[StoredRecord]:
+        """In the order of their first publication, in which they chose their LSA IDs."""
+        with self._failing("read"):
+            rows = self._db.execute(
+                "SELECT app, name, scope, area, interface, topology, body FROM records "
+                "WHERE instance = ? ORDER BY rowid",
+                (instance,),
+            )
+            return list(map(StoredRecord._make, rows))
+
+    def instances(self) -> list[str]:
+        """Those that have kept records."""
+        with self._failing("read"):
+            return [name for (name,) in self._db.execute("SELECT DISTINCT instance FROM records")]
+
+    def put(self, instance: str, records: Iterable[StoredRecord]) -> None:
+        with self._failing("write"), self._db:
+            self._db.executemany(
+                "INSERT INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?) "
+                "ON CONFLICT (instance, app, name) DO UPDATE SET "
+                "scope = excluded.scope, area = excluded.area, interface = excluded.interface, "
+                "topology = excluded.topology, body = excluded.body",
+                ((instance, *record) for record in records),
+            )
+
+    def delete(self, instance: str, names: Iterable[tuple[int, str]]) -> None:
+        with self._failing("write"), self._db:
+            self._db.executemany(
+                "DELETE FROM records WHERE instance = ? AND app = ? AND name = ?",
+                ((instance, *name) for name in names),
+            )
+
+
+def _lock(folder: Path) -> int:
+    """The kernel drops this lock when its holder dies, however that happens."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    except OSError as error:
+        raise HostError(f"cannot use {folder} as state_dir: {error.strerror}") from None
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise HostError(
+            f"another speaker is already running with state_dir {folder}; stop it, or give this "
+            "one a state_dir and a socket of its own"
+        ) from None
+    return descriptor

@@ -1,0 +1,1 @@
+"""Records and subscriptions on top of the engine, with no I/O."""

@@ -1,0 +1,101 @@
+"""Joins publishers and subscriptions to the engine's databases."""
+
+from collections.abc import Callable, Collection
+
+from .._engine.exchange import lsa_text
+from .._engine.instance import Instance
+from .._engine.lsdb import Database
+from .._records import Reason
+from .._wire.errors import PeerError
+from .._wire.gti import decode_applications
+from .._wire.lsa import MAX_AGE, MAX_AGE_DIFF, Function, Key, Lsa, origin_of
+from .publisher import Publisher
+from .subscription import Subscription, View
+
+
+class Broker:
+    def __init__(self) -> None:
+        self.publishers: dict[str, Publisher] = {}
+        self.subscriptions: list[Subscription] = []
+        self._databases: dict[Database, None] = {}
+
+    def attach(self, instance: Instance) -> None:
+        """Serve a new instance. It inherits the records of one that had its name."""
+        if instance.name in self.publishers:
+            self.publishers[instance.name].move_to(instance)
+        else:
+            self.publishers[instance.name] = Publisher(instance, self._own_changed)
+        self.database_opened(instance.as_database)
+
+    def subscribe(
+        self,
+        wake: Callable[[], None],
+        *,
+        instance: str | None = None,
+        app: int | None = None,
+        unreachable: bool = False,
+    ) -> Subscription:
+        subscription = Subscription(
+            self._view, wake, instance=instance, app=app, unreachable=unreachable
+        )
+        for database in self._databases:
+            subscription.opened(database)
+        self.subscriptions.append(subscription)
+        return subscription
+
+    def unsubscribe(self, subscription: Subscription) -> None:
+        self.subscriptions.remove(subscription)
+
+    def _view(self, database: Database, key: Key) -> View | None:
+        instance = database.instance
+        kind = instance.version.kind(key)
+        if kind is None or kind.function is not Function.GTI or database.closed:
+            return None
+        topology = instance.topology_of(key, kind)
+        if key.endswith(instance.origin):
+            # What is intended, so that a publisher reads its own writes despite MinLSInterval.
+            body = database.intended(key)
+            publication = self.publishers[instance.name].by_key[database.scope].get(key)
+            return (body, topology, True, publication.name[1]) if body and publication else None
+        lsa = database.lsas.get(key)
+        if lsa is None or lsa.flushed:
+            return None
+        return lsa.body, topology, origin_of(key) in database.reachable.get(topology, ()), None
+
+    def _own_changed(self, database: Database, key: Key) -> None:
+        if self.subscriptions:
+            self._tell(database, key, "withdrawn" if database.intended(key) is None else None)
+
+    def _tell(self, database: Database, key: Key, gone: Reason | None) -> None:
+        for subscription in self.subscriptions:
+            subscription.lsa_changed(database, key, gone)
+
+    # What the engine observes
+
+    def database_opened(self, database: Database) -> None:
+        self._databases[database] = None
+        self.publishers[database.instance.name].fill(database)
+        for subscription in self.subscriptions:
+            subscription.opened(database)
+
+    def database_closing(self, database: Database) -> None:
+        del self._databases[database]
+        for subscription in self.subscriptions:
+            subscription.closing(database)
+
+    def gti_changed(self, database: Database, lsa: Lsa, old: Lsa | None) -> None:
+        if lsa.first_age < MAX_AGE:
+            try:
+                decode_applications(lsa.body)
+            except PeerError as error:
+                text = f"{lsa_text(lsa.key)} is flooded on, but gives no record: {error}"
+                database.instance.journal.drop("malformed_record", text)
+            self._tell(database, lsa.key, None)
+        elif old is not None and not old.flushed:
+            # An originator refreshes long before this age, so nobody withdrew such an LSA.
+            aged = old.age(lsa.installed) >= MAX_AGE - MAX_AGE_DIFF
+            self._tell(database, lsa.key, "expired" if aged else "withdrawn")
+
+    def reachability_changed(self, database: Database, origins: Collection[int]) -> None:
+        for subscription in self.subscriptions:
+            subscription.origins_changed(database, origins)

@@ -1,0 +1,177 @@
+"""Typed settings. The field names are the configuration file's keys; `_config` fills them in."""
+
+from pathlib import Path
+from typing import Annotated, Literal, NewType
+
+from msgspec import Meta, Struct
+
+RouterId = NewType("RouterId", int)
+AreaId = NewType("AreaId", int)
+Address = NewType("Address", bytes)
+Prefix = NewType("Prefix", str)
+Name = NewType("Name", str)
+Hostname = NewType("Hostname", str)
+Moment = NewType("Moment", float)
+"""Seconds since 1970."""
+
+Byte = Annotated[int, Meta(ge=0, le=255)]
+Seconds = Annotated[int, Meta(ge=1, le=65535)]
+Topology = Annotated[int, Meta(ge=1, le=127)]
+Transport = Literal["raw", "udp"]
+
+BACKBONE = AreaId(0)
+DEFAULT_UDP_PORT = 8989
+LARGEST_LSA = 65412
+# With these two, the largest router-LSA that we can be asked for still fits in a packet.
+MOST_NEIGHBORS = 1024
+MOST_TOPOLOGIES_PER_LINK = 12
+
+
+class Secret(bytes):
+    def __repr__(self) -> str:
+        return "<secret>"
+
+    __str__ = __repr__
+
+
+class Section(Struct, frozen=True, kw_only=True):
+    """A table of the configuration file."""
+
+
+class KeySettings(Section, frozen=True, kw_only=True):
+    id: Annotated[int, Meta(ge=0, le=0xFFFFFFFF)] = 1
+    algorithm: Literal[
+        "simple", "md5", "hmac-sha-1", "hmac-sha-256", "hmac-sha-384", "hmac-sha-512"
+    ] = "hmac-sha-256"
+    secret: Secret = Secret()
+    secret_file: Path | None = None
+    send_start: Moment = Moment(float("-inf"))
+    send_end: Moment = Moment(float("inf"))
+    accept_start: Moment = Moment(float("-inf"))
+    accept_end: Moment = Moment(float("inf"))
+
+
+class KeyChainSettings(Section, frozen=True, kw_only=True):
+    name: Name
+    key: tuple[KeySettings, ...]
+
+
+class AreaSettings(Section, frozen=True, kw_only=True):
+    id: AreaId
+    stub: bool = False
+
+
+class LinkSettings(Section, frozen=True, kw_only=True):
+    """What interfaces, remote neighbors and accepted neighbors have in common."""
+
+    area: AreaId = BACKBONE
+    cost: Annotated[int, Meta(ge=1, le=65535)] = 65535
+    hello_interval: Seconds = 10
+    dead_interval: Seconds | None = None
+    retransmit_interval: Annotated[float, Meta(ge=0.1, le=300)] = 5.0
+    # Far enough below MaxAgeDiff that an acknowledgment still matches what was sent.
+    transmit_delay: Annotated[int, Meta(ge=1, le=60)] = 1
+    key_chain: Name | None = None
+    rfc7474: bool = False
+    topologies: tuple[Topology, ...] = ()
+
+    @property
+    def dead(self) -> int:
+        return self.dead_interval or min(4 * self.hello_interval, 65535)
+
+
+class InterfaceSettings(LinkSettings, frozen=True, kw_only=True):
+    name: str
+    type: Literal["broadcast", "point-to-point"] = "broadcast"
+    priority: Byte = 1
+
+
+class UnicastSettings(LinkSettings, frozen=True, kw_only=True):
+    transport: Transport = "raw"
+    mtu: Annotated[int, Meta(ge=576, le=65535)] = 1280
+
+
+class RemoteNeighborSettings(UnicastSettings, frozen=True, kw_only=True):
+    address: Address
+    port: Annotated[int, Meta(ge=1, le=65535)] | None = None
+    local_address: Address | None = None
+    poll_interval: Seconds = 40
+    insecure: bool = False
+
+    @property
+    def endpoint(self) -> tuple[bytes, int]:
+        """Address and port. Port 0 stands for raw IP."""
+        return self.address, (self.port or DEFAULT_UDP_PORT) if self.transport == "udp" else 0
+
+
+class AcceptSettings(UnicastSettings, frozen=True, kw_only=True):
+    prefixes: tuple[Prefix, ...]
+    max_neighbors: Annotated[int, Meta(ge=1, le=MOST_NEIGHBORS)] = 256
+
+
+class InstanceSettings(Section, frozen=True, kw_only=True):
+    name: Name = Name("gt")
+    version: Literal[2, 3] = 2
+    instance_id: Byte | None = None
+    router_id: RouterId | None = None
+    opaque_type: Annotated[int, Meta(ge=1, le=255)] = 250
+    function_code: Annotated[int, Meta(ge=1, le=8191)] = 8176
+    tos: Byte = 0x60
+    udp_address: Address | None = None
+    udp_port: Annotated[int, Meta(ge=0, le=65535)] = DEFAULT_UDP_PORT
+    prefix_lsas: Literal["relay", "drop"] = "relay"
+    multi_topology: bool = False
+    min_ls_interval: Annotated[float, Meta(ge=0, le=60)] = 0.05
+    min_ls_arrival: Annotated[float, Meta(ge=0, le=60)] = 0.01
+    max_lsa_size: Annotated[int, Meta(ge=32, le=LARGEST_LSA)] = 1140
+    max_records: Annotated[int, Meta(ge=1, le=4_000_000)] = 200_000
+    max_lsas: Annotated[int, Meta(ge=1)] = 1_000_000
+    max_lsas_per_origin: Annotated[int, Meta(ge=1)] = 250_000
+    max_database_bytes: Annotated[int, Meta(ge=1)] = 512 * 2**20
+    max_neighbors: Annotated[int, Meta(ge=1, le=MOST_NEIGHBORS)] = MOST_NEIGHBORS
+    area: tuple[AreaSettings, ...] = ()
+    interface: tuple[InterfaceSettings, ...] = ()
+    remote_neighbor: tuple[RemoteNeighborSettings, ...] = ()
+    accept: tuple[AcceptSettings, ...] = ()
+
+    @property
+    def wire_id(self) -> int:
+        """The Instance ID. The defaults are in each version's range for private use."""
+        return {2: 64, 3: 192}[self.version] if self.instance_id is None else self.instance_id
+
+    @property
+    def gti_code(self) -> int:
+        return self.opaque_type if self.version == 2 else self.function_code
+
+    @property
+    def links(self) -> tuple[LinkSettings, ...]:
+        return self.interface + self.remote_neighbor + self.accept
+
+    @property
+    def stub_by_area(self) -> dict[int, bool]:
+        """The areas that we are in, and whether each is a stub area."""
+        stubs = {area.id for area in self.area if area.stub}
+        return {link.area: link.area in stubs for link in self.links} or {BACKBONE: False}
+
+    @property
+    def sockets(self) -> set[tuple[int, Transport]]:
+        """The IP version and transport of each socket that the instance needs."""
+        needed: set[tuple[int, Transport]] = set()
+        if self.interface:
+            needed.add((4 if self.version == 2 else 6, "raw"))
+        needed.update((4 if len(n.address) == 4 else 6, n.transport) for n in self.remote_neighbor)
+        needed.update((6 if ":" in p else 4, a.transport) for a in self.accept for p in a.prefixes)
+        return needed
+
+
+class Settings(Section, frozen=True, kw_only=True):
+    """For `socket` and `state_dir`, None is the default place and False is none at all."""
+
+    router_id: RouterId | None = None
+    hostname: Hostname | Literal[False] | None = None
+    socket: Path | Literal[False] | None = None
+    socket_group: str | None = None
+    state_dir: Path | Literal[False] | None = None
+    max_clients: Annotated[int, Meta(ge=1)] = 256
+    key_chain: tuple[KeyChainSettings, ...] = ()
+    instance: tuple[InstanceSettings, ...] = ()

@@ -1,0 +1,163 @@
+"""Drives a node from the simulated network, as the daemon drives one from the real."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from .._config import parse_config
+from .._engine.clock import Clock
+from .._engine.instance import Instance
+from .._engine.links import Datagram
+from .._engine.security import Sequence
+from .._node import Node, reports
+from .._pubsub.subscription import Subscription
+from .._records import Event, Placement, Record, Tlvs, submission
+from .._settings import Settings
+from .network import Host, Network
+
+_EPOCH = 1_800_000_000
+
+
+class SimulatedSpeaker(Host):
+    def __init__(self, network: Network, config: Mapping[str, Any]) -> None:
+        """It starts at once. `config` is as for `parse_config`."""
+        super().__init__(network)
+        self.wall_offset = 0.0
+        self.running = False
+        self.log: list[str] = []
+        self._settings = self._read(config)
+        self._stored_ceiling = 0
+        self._wake_at: float | None = None
+        self._watchers: dict[Subscription, list[Event]] = {}
+        self.start()
+
+    @property
+    def instance(self) -> Instance:
+        (instance,) = self.node.instances.values()
+        return instance
+
+    def _read(self, config: Mapping[str, Any]) -> Settings:
+        defaults = {"router_id": self.router_id, "hostname": f"host{self.number}"}
+        return parse_config({**defaults, **config})._settings
+
+    # Life
+
+    def start(self) -> None:
+        clock = Clock(self.network.now, self._wall())
+        first = max(self._stored_ceiling + 1, int(clock.wall))
+        self._stored_ceiling = first + 86400
+        self.node = Node(clock, Sequence(clock, first, self._stored_ceiling))
+        self.running = True
+        self._watchers.clear()
+        self.node.set_links(list(self.links.values()))
+        self._configure()
+
+    def kill(self) -> None:
+        self.running = False
+
+    def stop(self) -> None:
+        """Leave in good order, running the network for as long as that takes."""
+        self._retire(list(self.node.instances.values()))
+        self.running = False
+
+    def reload(self, config: Mapping[str, Any]) -> None:
+        self._settings = self._read(config)
+        self._retire(self.node.outdated_by(self._settings))
+        self._configure()
+
+    def _retire(self, instances: list[Instance]) -> None:
+        self.touch()
+        for instance in instances:
+            instance.leave()
+        self.network.run_until(lambda: all(i.closed for i in instances), limit=600, step=0.01)
+
+    def _configure(self) -> None:
+        self.touch()
+        self.node.configure(self._settings)
+        for instance in self.node.instances.values():
+            for endpoint in instance.remotes:
+                source = self.ipv4 if len(endpoint[0]) == 4 else self.ipv6
+                instance.set_route(endpoint, source.packed)
+
+    # Applications
+
+    def publish(
+        self, app: int, name: str, tlvs: Tlvs, *, instance: str | None = None, **placement: Any
+    ) -> None:
+        self.touch()
+        batch = self.node.batch(instance, self)
+        batch.add([submission(app, name, tlvs, Placement(**placement))])
+        batch.check_room()
+        for publication in batch.publications.values():
+            batch.publisher.put(publication)
+
+    def withdraw(self, app: int, name: str, *, instance: str | None = None) -> bool:
+        self.touch()
+        return self.node.publisher(instance).withdraw((app, name))
+
+    def records(self, app: int | None = None, *, all: bool = False) -> list[Record]:
+        subscription = self.node.broker.subscribe(lambda: None, app=app, unreachable=all)
+        self.node.broker.unsubscribe(subscription)
+        return [event.record for event in drain(subscription) if event.record]
+
+    def watch(self, app: int | None = None, *, all: bool = False) -> list[Event]:
+        """A list to which events are added as they happen."""
+        subscription = self.node.broker.subscribe(lambda: None, app=app, unreachable=all)
+        events = self._watchers[subscription] = drain(subscription)
+        return events
+
+    def show(self, topic: str, instance: str | None = None, **options: bool) -> list[reports.Row]:
+        self.node.clock.set(self.network.now, self._wall())
+        return list(reports.show(self.node, topic, instance, **options))
+
+    # The network's side
+
+    def receive(self, datagram: Datagram) -> None:
+        if self.running:
+            self.touch()
+            for instance in self.node.instances.values():
+                instance.receive(datagram)
+
+    def links_changed(self) -> None:
+        if self.running:
+            self.touch()
+            self.node.set_links(list(self.links.values()))
+
+    def touch(self) -> None:
+        """Set the node's clock before giving it input, and have it run afterwards."""
+        self.node.clock.set(self.network.now, self._wall())
+        self._wake(self.network.now)
+
+    def _wall(self) -> float:
+        return _EPOCH + self.network.now + self.wall_offset
+
+    def _wake(self, at: float) -> None:
+        if self._wake_at is None or at < self._wake_at:
+            self._wake_at = at
+            self.network.at(at, partial(self._run, at))
+
+    def _run(self, planned: float) -> None:
+        if planned != self._wake_at:
+            return
+        self._wake_at = None
+        if not self.running:
+            return
+        clock = self.node.clock
+        clock.set(self.network.now, self._wall())
+        clock.run_due()
+        for instance in self.node.instances.values():
+            for datagram in instance.transmit():
+                self.send(datagram, instance.settings.udp_port)
+            while instance.journal.notices:
+                self.log.append(instance.journal.notices.popleft()[1])
+        for subscription, events in self._watchers.items():
+            events += drain(subscription)
+        if (deadline := clock.deadline) is not None:
+            self._wake(deadline)
+
+
+def drain(subscription: Subscription) -> list[Event]:
+    events = []
+    while not subscription.idle:
+        events += subscription.take()
+    return events

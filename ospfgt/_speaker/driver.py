@@ -1,0 +1,232 @@
+"""Drives a node from the real clock, sockets and links."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Hashable
+from typing import TypeAlias
+
+from .._engine.clock import Clock
+from .._engine.instance import Instance
+from .._errors import HostError
+from .._host import netlink
+from .._host.sockets import Channel, Memberships, source_for
+from .._node import Node
+from .._settings import InstanceSettings, Settings, Transport
+from .._text import printable
+from .._wire.addresses import address_text
+
+_Channels: TypeAlias = dict[Hashable, Channel]
+
+_log = logging.getLogger("ospfgt")
+_LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
+
+_PACKETS_AT_ONCE = 32
+_LINK_PAUSE = 0.05
+_ROUTE_PAUSE = 0.25
+
+
+def real_clock() -> Clock:
+    return Clock(time.monotonic(), time.time())
+
+
+class Driver:
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self._loop = asyncio.get_running_loop()
+        self._channels: _Channels = {}
+        self._exits: dict[str, dict[tuple[int, bool], Channel]] = {}
+        """For each instance, its channels by length of address and whether they are UDP."""
+        self._memberships = Memberships()
+        self._revision: object = None
+        self._handle: asyncio.Handle | None = None
+        self._wake_at = float("inf")
+        self._doorbells: list[netlink.Doorbell] = []
+        self._followers: list[asyncio.Task[None]] = []
+        self._ran = asyncio.Event()
+
+    # Running
+
+    def touch(self) -> None:
+        """Call before giving the node input; call `run` after."""
+        self.node.clock.set(time.monotonic(), time.time())
+
+    def run(self) -> None:
+        """Fire what is due, send what there is to send, and set the one timer."""
+        clock = self.node.clock
+        try:
+            clock.run_due()
+            self._follow_groups()
+            for instance in self.node.instances.values():
+                self._send(instance)
+                notices = instance.journal.notices
+                while notices:
+                    level, text = notices.popleft()
+                    _log.log(_LEVELS[level], "%s: %s", instance.name, printable(text))
+        finally:
+            self._ran.set()
+            deadline = clock.deadline
+            if deadline is not None and deadline < self._wake_at:
+                if self._handle:
+                    self._handle.cancel()
+                self._wake_at = deadline
+                self._handle = self._loop.call_later(deadline - time.monotonic(), self._wake)
+
+    def _wake(self) -> None:
+        self._handle, self._wake_at = None, float("inf")
+        self.touch()
+        self.run()
+
+    def _read(self, channel: Channel, name: str) -> None:
+        instance = self.node.instances[name]
+        self.touch()
+        try:
+            for _ in range(_PACKETS_AT_ONCE):
+                datagram = channel.receive()
+                if datagram is None:
+                    break
+                instance.receive(datagram)
+        finally:
+            self.run()
+
+    def _send(self, instance: Instance) -> None:
+        exits = self._exits[instance.name]
+        for datagram in instance.transmit():
+            try:
+                exits[len(datagram.destination), datagram.port != 0].send(datagram)
+            except OSError as error:
+                to = address_text(datagram.destination)
+                instance.journal.drop("send_failed", f"cannot send to {to}: {error.strerror}")
+
+    def _follow_groups(self) -> None:
+        instances = self.node.instances.values()
+        revision = [(instance, instance.revision) for instance in instances]
+        if revision != self._revision:
+            self._revision = revision
+            for failure in self._memberships.set({g for i in instances for g in i.groups()}):
+                _log.error("%s", failure)
+
+    # Configuration
+
+    async def configure(self, settings: Settings) -> None:
+        """Raises HostError, with nothing changed, if the host refuses a socket."""
+        wanted = {
+            _channel_name(entry, *need): (entry, *need)
+            for entry in settings.instance
+            for need in entry.sockets
+        }
+        opened: _Channels = {}
+        try:
+            for name, (entry, ip_version, transport) in wanted.items():
+                if name not in self._channels:
+                    udp_port = entry.udp_port if transport == "udp" else None
+                    opened[name] = Channel(ip_version, udp_port, entry.udp_address)
+            await self._follow_host(settings)
+            await self.retire(self.node.outdated_by(settings))
+        except BaseException:
+            for channel in opened.values():
+                channel.socket.close()
+            raise
+
+        self._channels |= opened
+        self.touch()
+        self.node.configure(settings)
+        # What the change has to say, such as farewells, may need a channel that it does away with.
+        self._exits = {entry.name: self._exits.get(entry.name, {}) for entry in settings.instance}
+        for name, (entry, ip_version, transport) in wanted.items():
+            channel = self._channels[name]
+            channel.mark(entry.tos)
+            self._exits[entry.name][4 if ip_version == 4 else 16, transport == "udp"] = channel
+            self._loop.add_reader(channel.socket, self._read, channel, entry.name)
+        self._look_up_routes()
+        for name in self._channels.keys() - wanted.keys():
+            self._close_channel(name)
+
+    async def retire(self, instances: list[Instance]) -> None:
+        """Have instances leave the network in good order."""
+        self.touch()
+        for instance in instances:
+            instance.leave()
+        self.run()
+        while not all(instance.closed for instance in instances):
+            self._ran.clear()
+            await self._ran.wait()
+
+    def close(self) -> None:
+        self._stop_following()
+        for name in list(self._channels):
+            self._close_channel(name)
+        self._memberships.set(set())
+        if self._handle:
+            self._handle.cancel()
+        self.node.instances = {}
+
+    def _close_channel(self, name: Hashable) -> None:
+        channel = self._channels.pop(name)
+        self._loop.remove_reader(channel.socket)
+        channel.socket.close()
+
+    # The host's links and routes
+
+    async def _follow_host(self, settings: Settings) -> None:
+        links_changed, routes_changed = asyncio.Event(), asyncio.Event()
+        doorbells, jobs = [], []
+        try:
+            if any(entry.remote_neighbor or entry.accept for entry in settings.instance):
+                groups = netlink.LINKS_AND_ADDRESSES | netlink.ROUTES
+                doorbells.append(netlink.Doorbell(groups, routes_changed.set))
+                jobs.append((self._follow_routes, routes_changed))
+            if any(entry.interface for entry in settings.instance):
+                doorbells.append(netlink.Doorbell(netlink.LINKS_AND_ADDRESSES, links_changed.set))
+                jobs.append((self._follow_links, links_changed))
+                await self._read_links()
+        except OSError as error:
+            for doorbell in doorbells:
+                doorbell.close()
+            raise HostError(f"cannot follow the host's links by netlink: {error}") from None
+        self._stop_following()
+        self._doorbells = doorbells
+        self._followers = [asyncio.create_task(job(changed)) for job, changed in jobs]
+
+    def _stop_following(self) -> None:
+        while self._doorbells:
+            self._doorbells.pop().close()
+        while self._followers:
+            self._followers.pop().cancel()
+
+    async def _read_links(self) -> None:
+        links = await netlink.read_links()
+        self.touch()
+        self.node.set_links(links)
+        self.run()
+
+    async def _follow_links(self, changed: asyncio.Event) -> None:
+        while await changed.wait():
+            changed.clear()
+            try:
+                await self._read_links()
+            except Exception as error:
+                _log.error("cannot read the host's links, and will try again: %r", error)
+                changed.set()
+                await asyncio.sleep(1)
+            await asyncio.sleep(_LINK_PAUSE)
+
+    def _look_up_routes(self) -> None:
+        self.touch()
+        for instance in self.node.instances.values():
+            for endpoint, remote in instance.remotes.items():
+                instance.set_route(endpoint, source_for(remote.peer, remote.fixed_source))
+        self.run()
+
+    async def _follow_routes(self, changed: asyncio.Event) -> None:
+        while await changed.wait():
+            changed.clear()
+            self._look_up_routes()
+            await asyncio.sleep(_ROUTE_PAUSE)
+
+
+def _channel_name(entry: InstanceSettings, ip_version: int, transport: Transport) -> Hashable:
+    """A fixed UDP port is named for itself, so that a reload can hand it to another instance."""
+    if transport == "raw":
+        return ip_version, entry.name
+    return ip_version, entry.udp_address, entry.udp_port or entry.name

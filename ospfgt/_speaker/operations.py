@@ -1,0 +1,250 @@
+"""What applications can ask of a running speaker, whether embedded or over the socket."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import socket
+from collections.abc import AsyncGenerator, Callable, Coroutine, Hashable, Iterable
+from typing import Any, TypeVar
+
+from msgspec.structs import replace
+
+from .._config import Config
+from .._config.values import hostname
+from .._errors import ConfigError, DisconnectedError, Error, RequestError
+from .._node import reports
+from .._pubsub.batch import Batch
+from .._pubsub.publisher import KEPT, Publisher
+from .._records import Event, Record, check_app, check_name
+from .._settings import Hostname, RouterId, Settings
+from .._wire.addresses import dotted
+from .driver import Driver
+from .state import State
+
+T = TypeVar("T")
+
+_log = logging.getLogger("ospfgt")
+_AT_ONCE = 256
+
+
+class Operations:
+    """Changes take turns, and once begun they finish, so that disk and memory always agree."""
+
+    def __init__(self, config: Config, driver: Driver, state: State) -> None:
+        self.config = config
+        self.max_clients = config._settings.max_clients
+        self._driver = driver
+        self._node = driver.node
+        self._state = state
+        self._turn = asyncio.Lock()
+        self._changes: set[asyncio.Task[Any]] = set()
+        self._stopping = False
+        self._stopped = False
+        self._readers: set[asyncio.Event] = set()
+
+    # Life
+
+    async def start(self) -> None:
+        await self._apply(self.config, starting=True)
+        for name in await self._state.instances():
+            if name not in self._node.instances:
+                _log.warning("records are kept for instance %s, which is not configured", name)
+
+    async def reload(self, config: Config | None = None) -> list[str]:
+        async def change() -> list[str]:
+            try:
+                new = config or await asyncio.to_thread(self.config._reloaded)
+                for key in "socket", "socket_group", "state_dir":
+                    if getattr(new._settings, key) != getattr(self.config._settings, key):
+                        raise ConfigError(f"{key} cannot change while running; restart for that")
+                await self._apply(new)
+            except Error as error:
+                _log.error("the configuration stays as it was: %s", error)
+                raise
+            _log.info("reloaded the configuration")
+            return new.warnings
+
+        return await self._change(change)
+
+    async def _apply(self, config: Config, *, starting: bool = False) -> None:
+        settings = await self._completed(config._settings)
+        if settings.key_chain:
+            await self._state.reserve_sequence_numbers()
+        running = set(self._node.instances.values())
+        names = [
+            entry.name for entry in settings.instance if entry.name not in self._node.instances
+        ]
+        kept = {name: await self._state.kept(name) for name in names}
+        await self._driver.configure(settings)
+        self.config, self.max_clients = config, settings.max_clients
+        for warning in config.warnings:
+            _log.warning("%s", warning)
+        for instance in self._node.instances.values():
+            if instance not in running:
+                identity = instance.version.number, instance.wire_id, dotted(instance.router_id)
+                _log.info("%s: OSPFv%d, Instance ID %d, Router ID %s", instance.name, *identity)
+        for name, publications in kept.items():
+            # All at once at the start, or a neighbor's copies of them would be taken for stale.
+            at_once = len(publications) if starting else _AT_ONCE
+            await self._each(publications, self._node.publisher(name).put, at_once)
+
+    async def _completed(self, settings: Settings) -> Settings:
+        if not settings.router_id and not all(entry.router_id for entry in settings.instance):
+            settings = replace(settings, router_id=RouterId(await self._state.router_id()))
+        if settings.hostname is None:
+            with contextlib.suppress(ValueError):
+                settings = replace(settings, hostname=Hostname(hostname(socket.gethostname())))
+        return settings
+
+    async def stop(self) -> None:
+        """Withdraw everything from the network. Kept records stay on disk."""
+        try:
+            async with self._turn:
+                self._stopping = True
+                await self._driver.retire(list(self._node.instances.values()))
+        finally:
+            self._stopping = self._stopped = True
+            for reader in self._readers:
+                reader.set()
+
+    # Changes
+
+    async def _change(self, change: Callable[[], Coroutine[Any, Any, T]]) -> T:
+        async def in_turn() -> T:
+            async with self._turn:
+                self._check_running()
+                return await change()
+
+        task = asyncio.create_task(in_turn())
+        self._changes.add(task)
+        task.add_done_callback(self._changes.discard)
+        return await asyncio.shield(task)
+
+    def _check_running(self) -> None:
+        if self._stopping:
+            raise DisconnectedError("the speaker is stopping")
+
+    async def _each(
+        self, items: Iterable[T], action: Callable[[T], object], at_once: int = _AT_ONCE
+    ) -> None:
+        """Apply an action to the node for each item, letting the loop run in between."""
+        remaining = iter(items)
+        while chunk := list(itertools.islice(remaining, at_once)):
+            self._apply_now(chunk, action)
+            await asyncio.sleep(0)
+
+    def _apply_now(self, items: Iterable[T], action: Callable[[T], object]) -> None:
+        self._driver.touch()
+        for item in items:
+            action(item)
+        self._driver.run()
+
+    def batch(self, instance: str | None, owner: Hashable, keep: bool) -> Batch:
+        self._check_running()
+        if keep:
+            self._state.check_can_keep()
+        return self._node.batch(instance, KEPT if keep else owner)
+
+    async def publish(self, batch: Batch) -> None:
+        publisher, publications = batch.publisher, batch.publications
+
+        def check() -> list[tuple[int, str]]:
+            """Gives the kept records that the batch replaces."""
+            if publisher.instance.closed:
+                raise RequestError(f"instance {publisher.instance.name} has been removed")
+            batch.check_room()
+            return [name for name in publications if _is_kept(publisher, name)]
+
+        async def change() -> None:
+            replaced = check()
+            if batch.owner == KEPT:
+                await self._state.keep(publisher.instance.name, publications.values())
+            elif replaced:
+                await self._state.forget(publisher.instance.name, replaced)
+            await self._each(publications.values(), publisher.put)
+
+        small = len(publications) <= _AT_ONCE and batch.owner != KEPT
+        if small and not self._changes and not self._stopping and not check():
+            self._apply_now(publications.values(), publisher.put)  # nothing to wait for
+        else:
+            await self._change(change)
+
+    async def withdraw(self, app: int, name: str, instance: str | None) -> bool:
+        check_app(app)
+        check_name(name)
+
+        async def change() -> bool:
+            publisher = self._node.publisher(instance)
+            found = (app, name) in publisher.by_name
+            if _is_kept(publisher, (app, name)):
+                await self._state.forget(publisher.instance.name, [(app, name)])
+            self._apply_now([(app, name)], publisher.withdraw)
+            return found
+
+        return await self._change(change)
+
+    async def release(self, owner: Hashable) -> None:
+        """Withdraw the records that lived as long as their owner."""
+
+        async def change() -> None:
+            for publisher in self._node.broker.publishers.values():
+                await self._each(publisher.owned_by(owner), publisher.withdraw)
+
+        with contextlib.suppress(DisconnectedError):
+            await self._change(change)
+
+    # Reading
+
+    async def events(
+        self, app: int | None, all: bool, instance: str | None
+    ) -> AsyncGenerator[list[Event], None]:
+        """Ends when the speaker has stopped."""
+        self._check_running()
+        if app is not None:
+            check_app(app)
+        self._node.select(instance)
+        ready, broker = asyncio.Event(), self._node.broker
+        subscription = broker.subscribe(ready.set, instance=instance, app=app, unreachable=all)
+        self._readers.add(ready)
+        try:
+            while not self._stopped:
+                if subscription.idle:
+                    ready.clear()
+                    await ready.wait()
+                    continue
+                if events := subscription.take(_AT_ONCE):
+                    yield events
+                if not subscription.idle:
+                    await asyncio.sleep(0)
+        finally:
+            self._readers.remove(ready)
+            broker.unsubscribe(subscription)
+
+    async def records(
+        self, app: int | None, all: bool, instance: str | None
+    ) -> AsyncGenerator[list[Record], None]:
+        async with contextlib.aclosing(self.events(app, all, instance)) as batches:
+            async for events in batches:
+                if events[0].kind == "synced":
+                    return
+                yield [event.record for event in events if event.record]
+        self._check_running()
+
+    async def show(
+        self, topic: str, instance: str | None, **options: bool
+    ) -> AsyncGenerator[list[reports.Row], None]:
+        self._check_running()
+        rows = reports.show(self._node, topic, instance, **options)
+        while True:
+            self._driver.touch()
+            chunk = list(itertools.islice(rows, _AT_ONCE))
+            if not chunk:
+                return
+            yield chunk
+            await asyncio.sleep(0)
+
+
+def _is_kept(publisher: Publisher, name: tuple[int, str]) -> bool:
+    publication = publisher.by_name.get(name)
+    return publication is not None and publication.owner == KEPT

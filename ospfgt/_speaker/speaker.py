@@ -1,0 +1,118 @@
+import asyncio
+import contextlib
+import itertools
+import logging
+from collections.abc import AsyncGenerator, Iterable
+from typing import Any, Self
+
+from .._api import AsyncNode
+from .._config import Config
+from .._control.listener import listening
+from .._control.server import serving
+from .._errors import ConfigError, DisconnectedError, Error
+from .._host.paths import default_socket, default_state_dir
+from .._node import Node
+from .._records import Event, Record, Submission
+from .driver import Driver, real_clock
+from .operations import Operations
+from .state import State
+
+_log = logging.getLogger("ospfgt")
+_AT_ONCE = 1000
+
+
+class Speaker(AsyncNode):
+    """An OSPF-GT speaker in this process, for `async with`. It logs to the logger "ospfgt".
+
+    Entering raises HostError if the host refuses it something. Leaving withdraws all its records
+    from the network and waits for the neighbors to acknowledge that, for as long as they answer.
+    """
+
+    def __init__(self, config: Config) -> None:
+        if not isinstance(config, Config):
+            raise ConfigError("a Speaker takes what load_config or parse_config gives")
+        self._config = config
+        self._running: Operations | None = None
+        self._stack = contextlib.AsyncExitStack()
+        self._closed = asyncio.Event()
+        self._closed.set()
+
+    async def __aenter__(self) -> Self:
+        if self._running:
+            raise Error("this speaker is already running")
+        settings = self._config._settings
+        path = default_socket() if settings.socket is None else settings.socket
+        folder = default_state_dir() if settings.state_dir is None else settings.state_dir
+        async with contextlib.AsyncExitStack() as stack:
+            clock = real_clock()
+            state = State(folder or None, clock)
+            stack.callback(state.close)
+            listener = stack.enter_context(listening(path, settings.socket_group)) if path else None
+            driver = Driver(Node(clock, state.sequence))
+            stack.callback(driver.close)
+            operations = Operations(self._config, driver, state)
+            await operations.start()
+            if listener:
+                await stack.enter_async_context(serving(listener, operations))
+                _log.info("listening on %s", path)
+            stack.push_async_callback(operations.stop)
+            self._stack, self._running = stack.pop_all(), operations
+        self._closed.clear()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        self._config, self._running = self._operations.config, None
+        try:
+            await self._stack.aclose()
+        finally:
+            self._closed.set()
+
+    @property
+    def _operations(self) -> Operations:
+        if self._running is None:
+            raise DisconnectedError("the speaker is not running; use it in `async with`")
+        return self._running
+
+    async def wait_closed(self) -> None:
+        await self._closed.wait()
+
+    async def withdraw(self, app: int, name: str, *, instance: str | None = None) -> bool:
+        return await self._operations.withdraw(app, name, instance)
+
+    async def records(
+        self, app: int | None = None, *, all: bool = False, instance: str | None = None
+    ) -> list[Record]:
+        return [r async for some in self._operations.records(app, all, instance) for r in some]
+
+    async def show(
+        self,
+        topic: str,
+        *,
+        rejected: bool = False,
+        detail: bool = False,
+        instance: str | None = None,
+    ) -> list[dict[str, Any]]:
+        rows = self._operations.show(topic, instance, rejected=rejected, detail=detail)
+        return [row async for some in rows for row in some]
+
+    async def reload(self, config: Config | None = None) -> list[str]:
+        """Apply `config`, or else what the present configuration's files say now."""
+        return await self._operations.reload(config)
+
+    async def _publish(
+        self, records: Iterable[Submission], keep: bool, instance: str | None
+    ) -> None:
+        operations = self._operations
+        batch = operations.batch(instance, self, keep)
+        remaining = iter(records)
+        while part := list(itertools.islice(remaining, _AT_ONCE)):
+            batch.add(part)
+            if len(part) == _AT_ONCE:
+                await asyncio.sleep(0)
+        await operations.publish(batch)
+        await asyncio.sleep(0)  # a loop of publishes must not keep Hellos from being sent
+
+    def _subscribe(
+        self, app: int | None, all: bool, instance: str | None
+    ) -> AsyncGenerator[list[Event], None]:
+        return self._operations.events(app, all, instance)

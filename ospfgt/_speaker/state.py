@@ -1,0 +1,112 @@
+"""What outlives a run, written by a thread so that a slow disk never delays a Hello."""
+
+import asyncio
+import logging
+import secrets
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from .._engine.clock import Clock
+from .._engine.security import Sequence
+from .._errors import HostError, RequestError
+from .._host.store import Store, StoredRecord
+from .._pubsub.placement import Target
+from .._pubsub.publisher import KEPT, Publication, RecordName
+from .._wire.lsa import Scope
+
+T = TypeVar("T")
+
+_log = logging.getLogger("ospfgt")
+_RESERVATION = 3600
+
+
+class State:
+    """With no folder, nothing is stored, and records cannot be kept."""
+
+    def __init__(self, folder: Path | None, clock: Clock) -> None:
+        self._store = Store(folder) if folder else None
+        self._thread = ThreadPoolExecutor(1, "ospfgt-store")
+        self._clock = clock
+        self._router_id: int | None = None
+        self._renewal: asyncio.Task[None] | None = None
+        try:
+            # The time of day keeps the numbers rising even where the store has been lost.
+            stored = self._store and self._store.number("sequence_ceiling")
+        except HostError:
+            self.close()
+            raise
+        self._first = max((stored or 0) + 1, int(clock.wall))
+        self._started = clock.now
+        self.sequence = Sequence(clock, self._first, self._first)
+
+    def close(self) -> None:
+        if self._renewal:
+            self._renewal.cancel()
+        self._thread.shutdown()
+        if self._store:
+            self._store.close()
+
+    async def _do(self, job: Callable[[Store], T]) -> T | None:
+        if self._store is None:
+            return None
+        return await asyncio.get_running_loop().run_in_executor(self._thread, job, self._store)
+
+    async def router_id(self) -> int:
+        """Chosen at random the first time: addresses repeat across sites and containers."""
+        self._router_id = self._router_id or await self._do(lambda s: s.number("router_id"))
+        if not self._router_id:
+            # From 1.0.0.0 to 126.255.255.255, which every router takes as a Router ID.
+            chosen = (1 << 24) + secrets.randbelow(126 << 24)
+            await self._do(lambda store: store.set_number("router_id", chosen))
+            self._router_id = chosen
+        return self._router_id
+
+    async def reserve_sequence_numbers(self) -> None:
+        """Call before the first authenticated packet is sent."""
+        if self._renewal is None:
+            await self._reserve()
+            self._renewal = asyncio.create_task(self._renew())
+
+    async def _reserve(self) -> None:
+        ceiling = self._first + int(self._clock.now - self._started) + _RESERVATION
+        await self._do(lambda store: store.set_number("sequence_ceiling", ceiling))
+        self.sequence.ceiling = ceiling
+
+    async def _renew(self) -> None:
+        while True:
+            await asyncio.sleep(_RESERVATION / 4)
+            try:
+                await self._reserve()
+            except HostError as error:
+                _log.error("%s", error)
+
+    def check_can_keep(self) -> None:
+        if self._store is None:
+            raise RequestError("this speaker has state_dir = false, so it cannot keep records")
+
+    async def keep(self, instance: str, publications: Iterable[Publication]) -> None:
+        records = (
+            StoredRecord(*p.name, t.scope, t.area, t.interface, t.topology, p.body)
+            for p in publications
+            for t in [p.target]
+        )
+        await self._do(lambda store: store.put(instance, records))
+
+    async def forget(self, instance: str, names: Iterable[RecordName]) -> None:
+        await self._do(lambda store: store.delete(instance, names))
+
+    async def kept(self, instance: str) -> list[Publication]:
+        def read(store: Store) -> list[Publication]:
+            targets: dict[Target, Target] = {}
+            return [
+                Publication((r.app, r.name), targets.setdefault(target, target), r.body, KEPT)
+                for r in store.records(instance)
+                for target in [Target(Scope(r.scope), r.area, r.interface, r.topology)]
+            ]
+
+        return await self._do(read) or []
+
+    async def instances(self) -> list[str]:
+        return await self._do(Store.instances) or []

@@ -1,0 +1,1 @@
+"""Bytes to values and back: packets, LSAs, TLVs, checksums and authentication."""

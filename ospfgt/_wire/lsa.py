@@ -1,0 +1,119 @@
+"""LSAs as both versions have them (RFC 2328 12.1, RFC 5340 A.4.2)."""
+
+from enum import Enum, IntEnum, auto
+from typing import NamedTuple, Self, TypeAlias
+
+from msgspec import Struct
+
+HEADER_SIZE = 20
+MAX_AGE = 3600
+MAX_AGE_DIFF = 900
+REFRESH_TIME = 1800
+INITIAL_SEQUENCE = -0x7FFFFFFF
+MAX_SEQUENCE = 0x7FFFFFFF
+LS_INFINITY = 0xFFFFFF
+
+Key: TypeAlias = bytes
+"""LS type, Link State ID and Advertising Router, as they stand in the header."""
+
+Header: TypeAlias = tuple[Key, int, int]
+"""Key, rank and age. The rank is the signed sequence number followed by the checksum."""
+
+
+class Scope(IntEnum):
+    LINK = 0
+    AREA = 1
+    AS = 2
+
+
+class Function(Enum):
+    ROUTER = auto()
+    NETWORK = auto()
+    ROUTER_SUMMARY = auto()
+    LINK = auto()
+    ROUTER_INFORMATION = auto()
+    GTI = auto()
+    PREFIX = auto()
+    OTHER = auto()
+
+
+class Kind(NamedTuple):
+    """What an LS type means, whichever version it came in."""
+
+    scope: Scope
+    function: Function
+    opaque: bool = False
+    """Only for neighbors that set the O bit (RFC 5250 3.1)."""
+    nssa_only: bool = False
+    """Only for neighbors in an NSSA, which we never have."""
+
+
+class Lsa(Struct, gc=False, eq=False):
+    """One instance of an LSA: its bytes, and when we got them."""
+
+    key: Key
+    rank: int
+    raw: bytes
+    first_age: int
+    installed: float
+    due: int = 0
+    """The second at which its database will refresh or expire it."""
+    requested: bool = False
+    """Whether it came in answer to a request, rather than by flooding."""
+    echoed: float = float("-inf")
+    """When it was last sent back to a neighbor that offered an older one."""
+
+    @property
+    def sequence(self) -> int:
+        return self.rank >> 16
+
+    @property
+    def checksum(self) -> int:
+        return self.rank & 0xFFFF
+
+    @property
+    def body(self) -> bytes:
+        return self.raw[HEADER_SIZE:]
+
+    @property
+    def flushed(self) -> bool:
+        return self.first_age == MAX_AGE
+
+    def age(self, now: float) -> int:
+        age = self.first_age + int(now - self.installed)
+        return age if age < MAX_AGE else MAX_AGE
+
+    def header(self, now: float) -> bytes:
+        return self.age(now).to_bytes(2) + self.raw[2:HEADER_SIZE]
+
+    def at_max_age(self, now: float) -> Self:
+        return type(self)(self.key, self.rank, self.raw, MAX_AGE, now)
+
+    def compare(self, rank: int, age: int, now: float) -> int:
+        """Positive if this is more recent than the instance described, zero if it is the same.
+
+        RFC 2328 13.1.
+        """
+        if self.rank != rank:
+            return self.rank - rank
+        own_age = self.age(now)
+        if MAX_AGE in (own_age, age):
+            return own_age - age
+        return age - own_age if abs(own_age - age) > MAX_AGE_DIFF else 0
+
+
+def origin_of(key: Key) -> int:
+    return int.from_bytes(key[-4:])
+
+
+def id_of(key: Key) -> int:
+    return int.from_bytes(key[-8:-4])
+
+
+def type_of(key: Key) -> int:
+    return int.from_bytes(key[:-8])
+
+
+def plain_age(age: int) -> int:
+    """An age above MaxAge, made usable. We do not offer DoNotAge (RFC 1793), so such LSAs age."""
+    return min(age & 0x7FFF, MAX_AGE)

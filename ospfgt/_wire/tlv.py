@@ -1,0 +1,41 @@
+"""TLVs as RFC 3630 2.3.2 has them: the length counts neither the header nor the padding."""
+
+import struct
+from collections.abc import Iterable
+from typing import TypeAlias
+
+from .errors import PeerError
+
+Tlv: TypeAlias = tuple[int, bytes]
+
+_HEADER = struct.Struct("!HH")
+_PADDING = (b"", b"\0\0\0", b"\0\0", b"\0")
+
+
+def encoded_size(tlvs: Iterable[Tlv]) -> int:
+    return sum(_HEADER.size + (len(value) + 3 & ~3) for _, value in tlvs)
+
+
+def encode_tlvs(tlvs: Iterable[Tlv]) -> bytes:
+    return b"".join(
+        [
+            _HEADER.pack(type_, len(value)) + value + _PADDING[len(value) % 4]
+            for type_, value in tlvs
+        ]
+    )
+
+
+def decode_tlvs(data: bytes, at: int = 0) -> list[Tlv]:
+    """The TLVs from `at` to the end. The last one may lack its padding."""
+    tlvs = []
+    size = len(data)
+    while at < size:
+        start = at + 4
+        if start > size:
+            raise PeerError("malformed", "a TLV header is cut short")
+        type_, length = _HEADER.unpack_from(data, at)
+        if start + length > size:
+            raise PeerError("malformed", f"TLV {type_} claims {length} of {size - start} bytes")
+        tlvs.append((type_, data[start : start + length]))
+        at = start + (length + 3 & ~3)
+    return tlvs

@@ -1,0 +1,206 @@
+"""The interface behind which OSPFv2 and OSPFv3 differ, and the formats that they share."""
+
+import struct
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar
+
+from .checksums import with_lsa_checksum
+from .errors import PeerError
+from .lsa import HEADER_SIZE, MAX_AGE, Function, Header, Key, Kind, Lsa, Scope, plain_age
+from .values import (
+    Description,
+    Hello,
+    NetworkBody,
+    PacketHeader,
+    RouterBody,
+    RouterSummaryBody,
+)
+
+WORD = struct.Struct("!I")
+REQUEST_SIZE = 12
+_PACKET_HEADER = struct.Struct("!BBHIIxxBx")
+
+
+def unpack_start(layout: struct.Struct, data: bytes, what: str, at: int = 0) -> tuple[Any, ...]:
+    if len(data) - at < layout.size:
+        raise PeerError("malformed", f"{what} is cut short")
+    return layout.unpack_from(data, at)
+
+
+def unpack_all(layout: struct.Struct, data: bytes, what: str) -> Iterator[tuple[Any, ...]]:
+    if len(data) % layout.size:
+        raise PeerError("malformed", f"{what} ends in the middle of an entry")
+    return layout.iter_unpack(data)
+
+
+def decode_words(data: bytes, what: str) -> tuple[int, ...]:
+    return tuple(word for (word,) in unpack_all(WORD, data, what))
+
+
+def encode_words(words: Sequence[int]) -> bytes:
+    return struct.pack(f"!{len(words)}I", *words)
+
+
+class Version(ABC):
+    """One version of OSPF, with the code point that GTI LSAs have in it."""
+
+    number: ClassVar[int]
+    header_size: ClassVar[int]
+    description_size: ClassVar[int]
+    all_spf_routers: ClassVar[bytes]
+    all_d_routers: ClassVar[bytes]
+    has_link_lsas: ClassVar[bool]
+    has_topology_metrics: ClassVar[bool]
+    option_lls: ClassVar[int]
+    # The last eight bytes of an LSA header, read as one signed number, are rank and length.
+    _lsa_header: ClassVar[struct.Struct]
+    _request: ClassVar[struct.Struct]
+
+    def __init__(self, gti_code: int) -> None:
+        self.gti_code = gti_code
+        self._kinds: dict[bytes, Kind | None] = {}
+
+    # Packets
+
+    def decode_header(self, data: bytes) -> PacketHeader:
+        version, type_, length, router_id, area_id, instance_id = unpack_start(
+            _PACKET_HEADER, data, "the packet header"
+        )
+        if version != self.number:
+            raise PeerError("other_version", f"OSPF version {version}")
+        if not self.header_size <= length <= len(data):
+            raise PeerError("malformed", f"length {length} in a packet of {len(data)} bytes")
+        if not 1 <= type_ <= 5:
+            raise PeerError("malformed", f"unknown packet type {type_}")
+        return PacketHeader(type_, length, router_id, area_id, instance_id)
+
+    def encode_packet(
+        self, type_: int, router_id: int, area_id: int, instance_id: int, body: bytes
+    ) -> bytes:
+        """A packet whose checksum and authentication are still zero."""
+        length = self.header_size + len(body)
+        header = _PACKET_HEADER.pack(self.number, type_, length, router_id, area_id, instance_id)
+        return header.ljust(self.header_size, b"\0") + body
+
+    def decode_headers(self, data: bytes) -> list[Header]:
+        return [
+            (key, tail >> 16, age if age <= MAX_AGE else plain_age(age))
+            for age, key, tail in unpack_all(self._lsa_header, data, "the list of LSA headers")
+        ]
+
+    def decode_request(self, body: bytes) -> list[Key]:
+        return [key for (key,) in unpack_all(self._request, body, "the request")]
+
+    def encode_request(self, keys: Iterable[Key]) -> bytes:
+        return b"".join(map(self._request.pack, keys))
+
+    def decode_update(self, body: bytes, now: float) -> list[Lsa]:
+        """The LSAs of an update. Their checksums are not checked here."""
+        (count,) = unpack_start(WORD, body, "the update")
+        unpack, size, at = self._lsa_header.unpack_from, len(body), WORD.size
+        lsas = []
+        for _ in range(count):
+            if at + HEADER_SIZE > size:
+                raise PeerError("malformed", f"the update holds fewer than its {count} LSAs")
+            age, key, tail = unpack(body, at)
+            end = at + (tail & 0xFFFF)
+            if not at + HEADER_SIZE <= end <= size:
+                raise PeerError("malformed", f"an LSA has the impossible length {end - at}")
+            if age > MAX_AGE:
+                age = plain_age(age)
+            lsas.append(Lsa(key, tail >> 16, body[at:end], age, now))
+            at = end
+        return lsas
+
+    @staticmethod
+    def encode_update(lsas: Sequence[Lsa], now: float, transmit_delay: int) -> bytes:
+        parts = [WORD.pack(len(lsas))]
+        for lsa in lsas:
+            age = lsa.first_age + int(now - lsa.installed) + transmit_delay
+            parts += (age if age < MAX_AGE else MAX_AGE).to_bytes(2), lsa.raw[2:]
+        return b"".join(parts)
+
+    @abstractmethod
+    def decode_hello(self, body: bytes) -> Hello: ...
+
+    @abstractmethod
+    def encode_hello(self, hello: Hello) -> bytes: ...
+
+    @abstractmethod
+    def decode_description(self, body: bytes) -> Description: ...
+
+    @abstractmethod
+    def encode_description(self, description: Description) -> bytes: ...
+
+    @abstractmethod
+    def options(self, *, stub: bool) -> int:
+        """Our options in Hellos and LSAs."""
+
+    @abstractmethod
+    def description_options(self, *, stub: bool) -> int: ...
+
+    @abstractmethod
+    def takes_opaque(self, description_options: int) -> bool: ...
+
+    # Names of things
+
+    @abstractmethod
+    def designation(self, router_id: int, address: bytes) -> int:
+        """What identifies a router on a broadcast link, and names it as Designated Router."""
+
+    @abstractmethod
+    def interface_id(self, index: int, address: bytes) -> int:
+        """What identifies an interface in router-LSAs and network-LSAs."""
+
+    @abstractmethod
+    def network_name(self, router_id: int, interface_id: int) -> int:
+        """What identifies the transit network that has this Designated Router."""
+
+    # LSAs
+
+    def kind(self, key: Key) -> Kind | None:
+        """What an LSA is, or None if it may not be stored at all."""
+        # Two bytes are the LS type of OSPFv3, or the LS type and opaque type of OSPFv2.
+        start = key[:2]
+        try:
+            return self._kinds[start]
+        except KeyError:
+            kind = self._kinds[start] = self._classify(start)
+            return kind
+
+    def build_lsa(self, key: Key, sequence: int, body: bytes, now: float, *, stub: bool) -> Lsa:
+        # An OSPFv2 key is a byte short of the space after the age: that byte holds the options.
+        start = key.rjust(10, self.options(stub=stub).to_bytes(1))
+        length = HEADER_SIZE + len(body)
+        raw = with_lsa_checksum(struct.pack("!xx10sixxH", start, sequence, length) + body)
+        return Lsa(key, int.from_bytes(raw[12:18], signed=True), raw, 0, now)
+
+    @abstractmethod
+    def _classify(self, start: bytes) -> Kind | None: ...
+
+    @abstractmethod
+    def key(self, function: Function, scope: Scope, number: int, origin: int) -> Key:
+        """The key of an LSA that we can originate."""
+
+    @abstractmethod
+    def number_of(self, key: Key) -> int:
+        """The ID of a GTI or Router Information LSA: the inverse of `key`."""
+
+    @abstractmethod
+    def decode_router(self, body: bytes) -> RouterBody: ...
+
+    @abstractmethod
+    def encode_router(self, router: RouterBody) -> bytes: ...
+
+    @abstractmethod
+    def decode_network(self, body: bytes) -> NetworkBody: ...
+
+    @abstractmethod
+    def encode_network(self, network: NetworkBody) -> bytes: ...
+
+    @abstractmethod
+    def decode_router_summary(self, key: Key, body: bytes) -> RouterSummaryBody: ...
+
+    @abstractmethod
+    def encode_router_summary(self, summary: RouterSummaryBody) -> bytes: ...
