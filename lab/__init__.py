@@ -10,6 +10,7 @@ from lab.network import Lab
 from lab.ospf_api import OpaqueLsa, OspfApi
 from lab.peer import InterfaceStatus, Lsa, Neighbor, Peer, Port
 from lab.process import LabError, Process
+from lab.subscriber import Subscriber
 from lab.wait import wait_for
 
 __all__ = [
@@ -30,5 +31,6 @@ __all__ = [
     "Peer",
     "Port",
     "Process",
+    "Subscriber",
     "wait_for",
 ]

@@ -4,16 +4,23 @@ import json
 import socket
 import subprocess
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from ipaddress import IPv4Address
+from typing import TYPE_CHECKING, Any, Self
 
 from lab.host import Host
+from lab.peer import MAX_AGE, InterfaceStatus, Lsa, Port
 from lab.process import Argument
+from lab.subscriber import Subscriber
 
 if TYPE_CHECKING:
     import ospfgt
 
 Config = str | Mapping[str, object]
+
+# Just over the second within which FRR and BIRD discard the next instance of an LSA.
+_RETRANSMIT_INTERVAL = 1.1
 
 
 class Daemon:
@@ -44,6 +51,18 @@ class Daemon:
             self._flags = [*flags, "--config", self.config_file]
             self.configure(config)
         self.start()
+
+    @classmethod
+    def on(cls, host: Host, version: int, *ports: Port, **settings: object) -> Self:
+        """Start with one usual instance, on `ports` or else on every interface."""
+        ports = ports or tuple(map(Port, host.interfaces.values()))
+        return cls(host, {"instance": [cls.usual_instance(version, *ports, **settings)]})
+
+    @staticmethod
+    def usual_instance(version: int, *ports: Port, **settings: object) -> dict[str, object]:
+        stubs = [{"id": area, "stub": True} for area in {p.area for p in ports if p.stub}]
+        interfaces = [_interface(port) for port in ports]
+        return {"version": version, "area": stubs, "interface": interfaces, **settings}
 
     def configure(self, config: Config) -> None:
         """Write the configuration file, for the next start or reload."""
@@ -82,9 +101,63 @@ class Daemon:
 
         return ospfgt.Client(self.socket)
 
+    def publish(self, app: int, name: str, value: bytes, **options: Any) -> None:
+        """Publish a kept record, with `value` in TLV 1."""
+        with self.client() as client:
+            client.publish(app, name, [(1, value)], keep=True, **options)
+
+    def withdraw(self, app: int, name: str) -> None:
+        with self.client() as client:
+            client.withdraw(app, name)
+
+    def values(self, app: int, **options: Any) -> set[bytes]:
+        """The value of each record's first TLV."""
+        with self.client() as client:
+            return {record.tlvs[0][1] for record in client.records(app, **options)}
+
+    def subscribe(self, app: int) -> Subscriber:
+        return Subscriber(self.host.resources.enter_context(self.client()), app)
+
+    def show(self, topic: str, **options: Any) -> list[dict[str, Any]]:
+        with self.client() as client:
+            return client.show(topic, **options)
+
+    def counters(self, group: str, **options: Any) -> Counter[str]:
+        rows = self.show("counters", **options)
+        return Counter({row["name"]: row["value"] for row in rows if row["group"] == group})
+
+    def is_full(self, *hosts: Host) -> bool:
+        """Whether each of these hosts is a Full neighbor."""
+        full = {row["router_id"] for row in self.show("neighbors") if row["state"] == "Full"}
+        return full >= {host.router_id for host in hosts}
+
+    def interface(self, name: str = "eth1") -> InterfaceStatus:
+        (row,) = (row for row in self.show("interfaces") if row["name"] == name)
+        return InterfaceStatus(row["state"], row["dr"] or "0.0.0.0", row["bdr"] or "0.0.0.0")
+
+    def database(self, *, rejected: bool = False) -> set[Lsa]:
+        """The LSAs of `show database` that have not reached MaxAge."""
+        return {
+            Lsa(row["type"], int(IPv4Address(row["id"])), row["origin"], row["sequence"])
+            for row in self.show("database", rejected=rejected)
+            if row["age"] < MAX_AGE
+        }
+
     def _answers(self) -> bool:
         with socket.socket(socket.AF_UNIX) as probe:
             return probe.connect_ex(str(self.socket)) == 0
+
+
+def _interface(port: Port) -> dict[str, object]:
+    return {
+        "name": port.interface.name,
+        "area": port.area,
+        "type": "broadcast" if port.broadcast else "point-to-point",
+        "priority": port.priority,
+        "hello_interval": port.hello,
+        "dead_interval": port.dead,
+        "retransmit_interval": _RETRANSMIT_INTERVAL,
+    }
 
 
 def _toml(table: Mapping[str, object]) -> str:

@@ -31,17 +31,17 @@ class Interface:
         self.host.ip(f"address delete {address} dev {self.name}")
 
     def set_mtu(self, mtu: int) -> None:
-        self.host.ip(f"link set {self.name} mtu {mtu}")
+        self.host.ip(f"link set dev {self.name} mtu {mtu}")
 
     def up(self) -> None:
-        self.host.ip(f"link set {self.name} up")
+        self.host.ip(f"link set dev {self.name} up")
 
     def down(self) -> None:
-        self.host.ip(f"link set {self.name} down")
+        self.host.ip(f"link set dev {self.name} down")
 
     def delete(self) -> None:
         """Delete the interface. The other end of its veth pair goes with it."""
-        self.host.ip(f"link delete {self.name}")
+        self.host.ip(f"link delete dev {self.name}")
         del self.host.interfaces[self.name]
 
     def lose(self, percent: int, match: str = "") -> None:
