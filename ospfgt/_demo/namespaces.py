@@ -21,6 +21,8 @@ from .story import APP, NAMES
 _CLONE_NEWUSER = 0x10000000
 _CLONE_NEWNET = 0x40000000
 _PR_SET_PDEATHSIG = 1
+# Leaves room for our names within the 107 bytes of a Unix socket's path.
+_LONGEST_TMPDIR = 75
 _FLAGS = ["--interface", "eth*", "--point-to-point", "--hello-interval", "1"]
 
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -65,6 +67,12 @@ def _wire(position: int, namespaces: list[int]) -> None:
         raise OSError(error.code, f"veth: {os.strerror(error.code)}") from None
 
 
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    usual = tempfile.gettempdir()
+    parent = usual if len(os.fsencode(usual)) <= _LONGEST_TMPDIR else "/tmp"
+    return tempfile.TemporaryDirectory(prefix="ospfgt-", dir=parent)
+
+
 class NamespaceStage:
     description = "Three OSPF-GT speakers over raw sockets, each in a network namespace of its own."
 
@@ -79,7 +87,7 @@ class NamespaceStage:
             except OSError as error:
                 raise Unavailable(error.strerror) from None
 
-            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ospfgt-")))
+            self._folder = Path(stack.enter_context(_temporary_folder()))
             self._daemons = {}
             for number, (name, namespace) in enumerate(zip(NAMES, namespaces, strict=True), 1):
                 _checked(_libc.setns(namespace, _CLONE_NEWNET))
