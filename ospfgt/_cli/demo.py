@@ -14,5 +14,6 @@ def demo(simulate: bool) -> None:
     """Three real speakers on this machine, with no configuration."""
     from .._demo import tell
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that it still cleans up
+    for number in signal.SIGTERM, signal.SIGHUP:  # so that it still cleans up
+        signal.signal(number, lambda received, _: sys.exit(128 + received))
     tell(print_line, simulate=simulate)

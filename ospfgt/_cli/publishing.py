@@ -101,18 +101,19 @@ def publish(
 
 
 def _read_records(source: BinaryIO, defaults: dict[str, Any]) -> Iterator[Submission]:
+    file = getattr(source, "name", "<stdin>")
     try:
         text = decode_text(source.read())
     except ValueError as error:
-        raise RequestError(f"{source.name}: {error}") from None
+        raise RequestError(f"{file}: {error}") from None
     first_seen: dict[tuple[int, str], str] = {}
-    for where, entry in _entries(source.name, text):
+    for where, entry in _entries(file, text):
         try:
             record = _record(entry, defaults)
         except (msgspec.ValidationError, RequestError) as error:
-            raise RequestError(f"{source.name}, {where}: {error}") from None
+            raise RequestError(f"{file}, {where}: {error}") from None
         if (first := first_seen.setdefault((record.app, record.name), where)) != where:
-            raise RequestError(f"{source.name}, {where}: {quoted(record.name)} is also at {first}")
+            raise RequestError(f"{file}, {where}: {quoted(record.name)} is also at {first}")
         yield record
 
 

@@ -123,9 +123,9 @@ class _Session:
             try:
                 request = _decode(text)
             except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-                request_id = _id_in(text)
+                request_id, more = _envelope_of(text)
                 refusal = RequestError(printable(f"bad request: {error}")[:500])
-                self._unfinished = self._unfinished and (self._unfinished[0], refusal)
+                self._unfinished = (request_id, refusal) if more else None
                 raise refusal from None
             request_id = request.id
             reply = {"id": request_id, "result": await self._perform(request)}
@@ -202,10 +202,13 @@ class _Session:
 
 class _Envelope(msgspec.Struct):
     id: int | str | None = None
+    more: bool = False
 
 
-def _id_in(text: bytes) -> int | str | None:
+def _envelope_of(text: bytes) -> tuple[int | str | None, bool]:
+    """What can be made out of a bad request."""
     try:
-        return msgspec.json.decode(text, type=_Envelope).id
+        envelope = msgspec.json.decode(text, type=_Envelope)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
-        return None
+        return None, False
+    return envelope.id, envelope.more

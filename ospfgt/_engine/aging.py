@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import deque
 from typing import TYPE_CHECKING
 
-from .._wire.lsa import Key, Lsa
+from .._wire.lsa import MAX_SEQUENCE, Key, Lsa
 from .clock import Timer
 from .flooding import install
 
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from .lsdb import Database
 
 _AT_ONCE = 500
+# A flush outlasts packets that it may have overtaken, which would otherwise bring its LSA back
+# to life for an hour (departure 8).
+_LINGER = 2.0
 
 
 class Aging:
@@ -20,9 +24,10 @@ class Aging:
         self._instance = instance
         self._candidates: dict[Database, set[Key]] = {}
         self._review_all = False
-        self.timer = Timer(instance.clock, self._remove)
+        self._lingering: deque[tuple[float, Database, Key]] = deque()
+        self.timer = Timer(instance.clock, self._run)
 
-    def run(self, database: Database) -> None:
+    def run_calendar(self, database: Database) -> None:
         instance = self._instance
         for lsa in database.take_due(_AT_ONCE):
             if lsa.key.endswith(instance.origin):
@@ -36,6 +41,20 @@ class Aging:
         kind = instance.version.kind(lsa.key)
         assert kind is not None  # or it would not be in a database
         install(database, lsa.at_max_age(instance.clock.now), lsa, kind)
+
+    def flushed(self, database: Database, lsa: Lsa) -> None:
+        """A MaxAge LSA has been installed."""
+        if (free_at := self._free_at(lsa)) > lsa.installed:
+            self._lingering.append((free_at, database, lsa.key))
+            self.timer.no_later_than(free_at)
+        else:
+            self.review(database, lsa.key)
+
+    def _free_at(self, lsa: Lsa) -> float:
+        # We know our own LSAs when they come back, and a wrap should not be held up.
+        if lsa.key.endswith(self._instance.origin) or lsa.sequence == MAX_SEQUENCE:
+            return lsa.installed
+        return lsa.installed + _LINGER
 
     def review(self, database: Database, key: Key) -> None:
         """A MaxAge LSA may have become free to go."""
@@ -52,28 +71,36 @@ class Aging:
         self._review_all = True
         self.timer.start(0)
 
-    def _remove(self) -> None:
-        instance = self._instance
+    def _run(self) -> None:
+        instance, lingering = self._instance, self._lingering
+        while lingering and lingering[0][0] <= instance.clock.now:
+            self.review(*lingering.popleft()[1:])
         if instance.exchanging:
             self._candidates.clear()
-            return
-        if self._review_all:
+        elif self._review_all:
             self._review_all = False
             self._candidates = {d: set(d.flushing) for d in instance.databases() if d.flushing}
-        if not self._candidates:
-            return
+        if self._candidates:
+            self._remove_some()
+        if self._candidates:
+            self.timer.start(0)
+        elif lingering:
+            self.timer.start_at(lingering[0][0])
+
+    def _remove_some(self) -> None:
+        instance = self._instance
         database, keys = next(iter(self._candidates.items()))
         lists = [n.retransmissions.owed for i in database.interfaces for n in i.adjacent]
         lists = [owed for owed in lists if owed]
         for _ in range(min(len(keys), _AT_ONCE)):
             key = keys.pop()
-            if key in database.flushing and not any(key in owed for owed in lists):
-                lsa = database.lsas[key]
+            if key not in database.flushing or any(key in owed for owed in lists):
+                continue
+            lsa = database.lsas[key]
+            if self._free_at(lsa) <= instance.clock.now:
                 database.remove(lsa)
                 if key.endswith(instance.origin):
                     instance.originator.removed(database, lsa)
         instance.capacity.review()
         if not keys:
             del self._candidates[database]
-        if self._candidates:
-            self.timer.start(0)

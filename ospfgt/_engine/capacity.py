@@ -58,6 +58,10 @@ class Capacity:
                 return self._refuse(f"{dotted(origin)} has more LSAs than max_lsas_per_origin")
         return True
 
+    def has_room(self) -> bool:
+        settings = self._instance.settings
+        return self.count < settings.max_lsas and self.size < settings.max_database_bytes
+
     def admits_request(self, waiting: int) -> bool:
         """Whether a request list may grow, which is pointless past what we could hold."""
         if waiting < self._instance.settings.max_lsas + _RESERVE_LSAS:

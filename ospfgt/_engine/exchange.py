@@ -206,7 +206,7 @@ class Exchange:
     def _compare(self, headers: list[Header]) -> str | None:
         """Request what the neighbor has newer. Gives the fault, if the list has one."""
         instance, databases = self._instance, self._interface.databases
-        now, originator = instance.clock.now, instance.originator
+        now = instance.clock.now
         for key, rank, age in headers:
             kind = instance.version.kind(key)
             database = kind and databases[kind.scope]
@@ -221,8 +221,8 @@ class Exchange:
                 self._summary.pop(key, None)  # RFC 5243
             if order < 0:
                 self._request(key, rank, age)
-            elif order == 0 and not originator.synchronized and key.endswith(instance.origin):
-                originator.reissue(database, key)  # departure 7
+            if key.endswith(instance.origin):
+                instance.originator.own_lsa_described()
         return None
 
     # Requests

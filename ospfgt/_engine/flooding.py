@@ -49,6 +49,9 @@ def receive_update(neighbor: Neighbor, body: bytes) -> None:
         old = database.lsas.get(key)
         if old is None and lsa.first_age == MAX_AGE and not instance.exchanging:  # (4)
             direct.append(lsa)
+            if not key.endswith(instance.origin) and instance.capacity.has_room():
+                database.put(lsa, None)  # to linger, and go no further
+                instance.aging.flushed(database, lsa)
             continue
         order = -1 if old is None else old.compare(lsa.rank, lsa.first_age, now)
 
@@ -99,7 +102,7 @@ def install(
     database.put(lsa, old)
     flooded_back = _flood(database, lsa, old is not None, kind, sender)
     if lsa.first_age == MAX_AGE:
-        instance.aging.review(database, lsa.key)
+        instance.aging.flushed(database, lsa)
 
     function = kind.function
     if function is Function.GTI:

@@ -50,7 +50,7 @@ class Database:
         self.closed = False
         self._calendar: dict[int, set[Lsa]] = {}
         self._seconds: list[int] = []
-        self._timer = Timer(instance.clock, lambda: instance.aging.run(self))
+        self._timer = Timer(instance.clock, lambda: instance.aging.run_calendar(self))
 
     def intended(self, key: Key) -> bytes | None:
         """The body that one of our own LSAs has, or is about to have."""

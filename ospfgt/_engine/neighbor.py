@@ -94,7 +94,7 @@ class Neighbor:
             self.exchange.start()
         elif new is State.FULL:
             self.problem = None
-            instance.originator.synchronized = True
+            instance.originator.adjacency_formed()
         elif old is State.DOWN:
             instance.neighbor_count += 1
         elif new is State.DOWN:

@@ -29,8 +29,8 @@ class Originator:
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
         self._clock = instance.clock
-        self.synchronized = False
-        """Whether an adjacency has reached Full since we started."""
+        self._synchronized = False
+        self._met_former_run: float | None = None
         self._waiting: list[tuple[float, int, Database, Key]] = []
         self._order = itertools.count()
         self.timer = Timer(instance.clock, self._issue_due)
@@ -51,6 +51,26 @@ class Originator:
         """Originate a new instance with the same body."""
         if key not in database.pending:
             self._schedule(database, key, database.intended(key), self._last_issued(database, key))
+
+    def own_lsa_described(self) -> None:
+        if not self._synchronized and self._met_former_run is None:
+            self._met_former_run = self._clock.now
+
+    def adjacency_formed(self) -> None:
+        """After a restart, reissue what the first exchange did not (departure 7).
+
+        A new body can have the sequence number and checksum of the old one, and pass for it.
+        """
+        instance, met = self._instance, self._met_former_run
+        self._synchronized, self._met_former_run = True, None
+        if met is None:
+            return
+        for database in instance.databases():
+            for key in database.origins.get(instance.router_id, ()):
+                lsa = database.lsas[key]
+                if lsa.installed <= met and not lsa.flushed and key not in database.pending:
+                    database.pending[key] = lsa.body
+                    self._issue_later(database, key, lsa.installed)
 
     def is_own(self, key: Key, kind: Kind) -> bool:
         instance = self._instance
@@ -127,8 +147,12 @@ class Originator:
         if last is None or last + interval <= self._clock.now:
             self._issue(database, key)
         else:
-            heapq.heappush(self._waiting, (last + interval, next(self._order), database, key))
-            self.timer.no_later_than(last + interval)
+            self._issue_later(database, key, last)
+
+    def _issue_later(self, database: Database, key: Key, last: float) -> None:
+        due = last + self._instance.settings.min_ls_interval
+        heapq.heappush(self._waiting, (due, next(self._order), database, key))
+        self.timer.no_later_than(due)
 
     def _issue_due(self) -> None:
         waiting = self._waiting

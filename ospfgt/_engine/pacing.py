@@ -27,13 +27,17 @@ class Pacer:
         self._sent = 0
         self._read = 0.0
         self._updated = clock.now
+        self._filled = False
 
     def delay(self) -> float:
         """Zero if there is room for a packet, or else how long to wait."""
         now = self._clock.now
         self._read = min(self._sent, self._read + (now - self._updated) * self._rate)
         self._updated = now
-        return 0 if self._sent - self._read < self._rate * _WINDOW_TIME else _WINDOW_TIME / 2
+        if self._sent - self._read < self._rate * _WINDOW_TIME:
+            return 0
+        self._filled = True
+        return _WINDOW_TIME / 2
 
     def charge(self, size: int) -> int:
         """Note a packet, and give the position of its end."""
@@ -45,7 +49,9 @@ class Pacer:
         self._rate = min(_FASTEST, self._rate + size)
 
     def lost(self) -> None:
-        self._rate = max(_SLOWEST, self._rate / 2)
+        """Loss is taken for congestion only if the window has been full since the last."""
+        if self._filled:
+            self._rate, self._filled = max(_SLOWEST, self._rate / 2), False
 
 
 class Patience:

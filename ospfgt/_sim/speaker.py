@@ -12,7 +12,6 @@ from .._engine.security import Sequence
 from .._node import Node, reports
 from .._pubsub.subscription import Subscription
 from .._records import Event, Placement, Record, Tlvs, submission
-from .._settings import Settings
 from .network import Host, Network
 
 _EPOCH = 1_800_000_000
@@ -25,7 +24,7 @@ class SimulatedSpeaker(Host):
         self.wall_offset = 0.0
         self.running = False
         self.log: list[str] = []
-        self._settings = self._read(config)
+        self.reconfigure(config)
         self._stored_ceiling = 0
         self._wake_at: float | None = None
         self._watchers: dict[Subscription, list[Event]] = {}
@@ -36,9 +35,10 @@ class SimulatedSpeaker(Host):
         (instance,) = self.node.instances.values()
         return instance
 
-    def _read(self, config: Mapping[str, Any]) -> Settings:
+    def reconfigure(self, config: Mapping[str, Any]) -> None:
+        """Change the configuration that the next start will use."""
         defaults = {"router_id": self.router_id, "hostname": f"host{self.number}"}
-        return parse_config({**defaults, **config})._settings
+        self._settings = parse_config({**defaults, **config})._settings
 
     # Life
 
@@ -61,7 +61,7 @@ class SimulatedSpeaker(Host):
         self.running = False
 
     def reload(self, config: Mapping[str, Any]) -> None:
-        self._settings = self._read(config)
+        self.reconfigure(config)
         self._retire(self.node.outdated_by(self._settings))
         self._configure()
 

@@ -1,0 +1,135 @@
+"""One seeded run of a random network through loss, kills and partitions, judged at the end."""
+
+import contextlib
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from ospfgt._records import Event
+from ospfgt._sim import Network, Segment, SimulatedSpeaker
+from ospfgt._wire.lsa import Scope
+
+_APP = 7
+_TIMERS = {"hello_interval": 1, "dead_interval": 4, "retransmit_interval": 2}
+
+
+class Chaos:
+    def __init__(self, seed: int, version: int) -> None:
+        self.seed = seed
+        self.network = Network(seed)
+        random = self._random = self.network.random
+        self.speakers = [
+            SimulatedSpeaker(self.network, {"instance": {"version": version}})
+            for _ in range(random.randint(3, 8))
+        ]
+        for count, newcomer in enumerate(self.speakers[1:], 1):
+            self._link([newcomer, random.choice(self.speakers[:count])])
+        for _ in range(random.randint(0, 4)):
+            self._link(random.sample(self.speakers, random.randint(2, min(5, len(self.speakers)))))
+
+        lans = {s for s in self.network.segments if len(s.ports) > 2 or random.random() < 0.3}
+        for speaker in self.speakers:
+            interfaces = [
+                {
+                    "name": f"eth{index}",
+                    "type": "broadcast" if segment in lans else "point-to-point",
+                    # The first on each link is eligible, so that there is always a DR.
+                    "priority": random.randint(next(iter(segment.ports)) is speaker, 2),
+                    **_TIMERS,
+                }
+                for index, segment in speaker.segments.items()
+            ]
+            speaker.reload({"instance": {"version": version, "interface": interfaces}})
+        self._kept: dict[SimulatedSpeaker, dict[str, bytes]] = {s: {} for s in self.speakers}
+        self._events = {speaker: speaker.watch() for speaker in self.speakers}
+
+    def _link(self, ends: list[SimulatedSpeaker]) -> None:
+        segment = self.network.link(*ends)
+        segment.loss = self._random.choice([0, 0.05, 0.2])
+        segment.duplication = self._random.choice([0, 0.1])
+        segment.jitter = self._random.choice([0, 0.05])
+
+    def run(self, steps: int = 80) -> None:
+        """Raises AssertionError, naming the seed, unless all ends well."""
+        random = self._random
+        for step in range(steps):
+            speaker, segment = random.choice(self.speakers), random.choice(self.network.segments)
+            self._disturb(speaker, segment, step)
+            self.network.run(random.choice([0, 0.02, 0.5, 3]))
+
+        for segment in self.network.segments:
+            segment.cut = False
+            segment.loss = min(segment.loss, 0.02)
+            for host in list(segment.ports):
+                segment.change(host, replace(segment.link_of(host), up=True))
+        for speaker in self.speakers:
+            if not speaker.running:
+                self._restart(speaker)
+        with contextlib.suppress(TimeoutError):
+            self.network.run_until(lambda: not any(self._faults()), limit=300, step=1)
+        if fault := next(self._faults(), None):
+            raise AssertionError(f"seed {self.seed}: {fault}")
+
+    def _disturb(self, speaker: SimulatedSpeaker, segment: Segment, step: int) -> None:
+        random, kept = self._random, self._kept[speaker]
+        action, name = random.randrange(12), str(random.randrange(6))
+        if not speaker.running:
+            self._restart(speaker)
+        elif action == 0:
+            speaker.kill()
+        elif action == 1:
+            speaker.stop()
+        elif action == 2:
+            segment.cut = not segment.cut
+        elif action == 3:
+            host = random.choice(list(segment.ports))
+            segment.change(host, replace(segment.link_of(host), up=not segment.link_of(host).up))
+        elif action < 7:
+            speaker.withdraw(_APP, name)
+            kept.pop(name, None)
+        else:
+            kept[name] = b"%d" % step
+            self._publish(speaker, name)
+
+    def _publish(self, speaker: SimulatedSpeaker, name: str) -> None:
+        scope = "as" if int(name) % 2 else "area"
+        speaker.publish(_APP, name, [(1, self._kept[speaker][name])], scope=scope)
+
+    def _restart(self, speaker: SimulatedSpeaker) -> None:
+        speaker.start()
+        self._events[speaker] = speaker.watch()
+        for name in self._kept[speaker]:
+            self._publish(speaker, name)
+
+    def _faults(self) -> Iterator[str]:
+        expected = sorted(value for kept in self._kept.values() for value in kept.values())
+        databases = set()
+        for speaker in self.speakers:
+            instance = speaker.instance
+            for row in speaker.show("neighbors"):
+                if row["state"] not in ("Full", "2-Way") or row["retransmissions"]:
+                    yield f"{speaker} has not settled with {row}"
+            if any(held.flushing or held.pending for held in instance.databases()):
+                yield f"{speaker} still has LSAs to flush or originate"
+            if sorted(r.tlvs[0][1] for r in speaker.records(all=True)) != expected:
+                yield f"{speaker} holds other records than were published"
+            if _replayed(self._events[speaker]) != expected:
+                yield f"the subscriber on {speaker} ended with other records than were published"
+            if instance.originator.conflict:
+                yield f"{speaker} believes that it has a twin"
+            shared = [held for held in instance.databases() if held.scope is not Scope.LINK]
+            databases.add(frozenset((k, v.rank) for held in shared for k, v in held.lsas.items()))
+        if len(databases) > 1:
+            yield "the databases differ"
+
+
+def _replayed(events: list[Event]) -> list[bytes]:
+    state = {}
+    for event in events:
+        if record := event.record:
+            name = record.origin, record.scope, record.id
+            assert (name in state) == (event.kind != "added"), f"out of order: {event}"
+            state[name] = record.tlvs[0][1]
+            if event.kind == "removed":
+                del state[name]
+    return sorted(state.values())

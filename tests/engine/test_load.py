@@ -1,0 +1,120 @@
+"""Pacing, retransmission and caps."""
+
+import pytest
+
+from ospfgt import RequestError
+from ospfgt._sim import Network
+from ospfgt._wire.values import PacketType
+from tests.scripted import with_peer
+from tests.simulated import (
+    APP,
+    chain,
+    counter,
+    full,
+    links,
+    packets,
+    publish,
+    settle,
+    speaker,
+    values,
+)
+
+
+def test_a_burst_is_paced_but_does_not_crawl_when_acknowledgments_come_late(version):
+    network, a, peer = with_peer(version, links(retransmit_interval=5))
+    peer.acknowledging, link = False, network.segments[0]
+
+    def acknowledge_late():
+        for start in range(0, len(peer.received), 70):
+            peer.acknowledge(*peer.received[start : start + 70])
+        peer.received.clear()
+        network.after(1, acknowledge_late)
+
+    acknowledge_late()
+    for _ in range(5):  # from which it learns the delay
+        publish(a, "probe", str(network.now).encode())
+        network.run(2.01)
+    link.log, before = [], counter(a, "lsas_retransmitted")
+    for number in range(10_000):
+        publish(a, str(number), bytes(96))
+    network.run(0)
+    assert sum(len(p.datagram.data) for p in link.log) < 70_000
+    network.run(1)
+    assert sum(len(p.datagram.data) for p in packets(link, PacketType.UPDATE)) > 1_280_000
+    network.run(5)
+    assert counter(a, "lsas_retransmitted") == before
+
+
+def test_f14_a_small_receive_buffer_slows_the_sender_and_keeps_the_adjacency(version):
+    network, a, b = chain(version, 2)
+    receive, waiting = b.receive, []
+
+    def arrive(datagram):
+        """Into a socket with room for twelve packets, from which one is read each millisecond."""
+        if len(waiting) < 12:
+            waiting.append(datagram)
+            network.after(len(waiting) / 1000, lambda: receive(waiting.pop(0)))
+
+    b.receive = arrive
+    for number in range(10_000):
+        publish(a, str(number), bytes(96))
+    settle(network, a, b)
+    assert len(values(b)) == 10_000
+    assert counter(a, "adjacencies_lost") == 0
+    assert 0 < counter(a, "lsas_retransmitted") < 10_000
+
+
+def test_with_5_percent_loss_99_percent_of_changes_cross_within_a_second(version):
+    network, a, b = chain(version, 2, links(retransmit_interval=5, dead_interval=10))
+    network.segments[0].loss = 0.05
+    events, late = b.watch(), 0
+    for number in range(1000):
+        publish(a, str(number))
+        network.run(1)
+        late += not any(e.record and e.record.tlvs[0][1] == b"%d" % number for e in events[-5:])
+    assert late <= 10
+
+
+def test_retransmissions_to_a_silent_neighbor_back_off(version):
+    network, a, peer = with_peer(version, links(retransmit_interval=5))
+    peer.acknowledging, peer.received = False, []
+    publish(a, "x")
+    network.run(200)
+    times = [lsa.installed for lsa in peer.received]
+    assert times[1] - times[0] <= 5
+    assert times[-1] - times[-2] == pytest.approx(20)
+
+
+@pytest.mark.parametrize(
+    "cap", [{"max_lsas": 100}, {"max_lsas_per_origin": 100}, {"max_database_bytes": 4000}]
+)
+@pytest.mark.parametrize("way", ["flooding", "exchange"])
+def test_past_a_cap_lsas_are_refused_and_later_fetched(version, cap, way):
+    network = Network()
+    a, b = speaker(network, version), speaker(network, version, **cap)
+    network.link(a, b)
+    network.run(2 if way == "flooding" else 0)
+    for number in range(300):
+        publish(a, f"{number:03}")
+    settle(network, a, b)
+    assert full(b, a)
+    assert 80 < len(values(b)) <= 110
+    assert next(iter(cap)) in b.show("instances")[0]["problems"][0]
+
+    for number in range(300):
+        if number % 6:
+            a.withdraw(APP, f"{number:03}")
+    network.run(20)
+    assert values(b) == values(a) and len(values(b)) == 50
+    assert b.show("instances")[0]["problems"] == []
+
+
+def test_our_own_records_are_capped(version):
+    _, a = chain(version, 1, max_records=2)
+    for name in "x", "y", "y":
+        publish(a, name)
+    with pytest.raises(RequestError, match="max_records is 2"):
+        publish(a, "z")
+    a.withdraw(APP, "x")
+    publish(a, "z")
+    assert values(a) == [b"y", b"z"]

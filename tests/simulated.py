@@ -1,0 +1,105 @@
+"""Building simulated networks, and judging their state."""
+
+from itertools import pairwise
+
+from ospfgt._sim import Network, SimulatedSpeaker
+from ospfgt._wire.lsa import Scope
+
+APP = 7
+TIMERS = {"hello_interval": 1, "dead_interval": 4, "retransmit_interval": 2}
+
+
+def links(name="eth*", **keys):
+    return {"name": name, "type": "point-to-point", **TIMERS, **keys}
+
+
+def lan_links(**keys):
+    return links(type="broadcast", **keys)
+
+
+def config(version, *interfaces, top=None, **instance):
+    table = {"version": version, "interface": list(interfaces) or [links()], **instance}
+    return {"instance": [table], **(top or {})}
+
+
+def key_chain(*keys):
+    return {"key_chain": [{"name": "k", "key": list(keys) or [{"secret": "a shared secret"}]}]}
+
+
+def speaker(network, version, *interfaces, **instance):
+    return SimulatedSpeaker(network, config(version, *interfaces, **instance))
+
+
+def chain(version, length, *interfaces, **instance):
+    """A network, and speakers in a row that have converged."""
+    network = Network()
+    speakers = [speaker(network, version, *interfaces, **instance) for _ in range(length)]
+    for pair in pairwise(speakers):
+        network.link(*pair)
+    settle(network, *speakers)
+    return network, *speakers
+
+
+def states(host, instance=None):
+    return {row["router_id"]: row["state"] for row in host.show("neighbors", instance)}
+
+
+def full(host, *others):
+    return all(states(host).get(other.router_id) == "Full" for other in others)
+
+
+def counter(host, name):
+    return sum(row["value"] for row in host.show("counters") if row["name"] == name)
+
+
+def values(host, **options):
+    """The first sub-TLV of each record, sorted."""
+    return sorted(record.tlvs[0][1] for record in host.records(APP, **options))
+
+
+def story(events):
+    return [(e.kind, e.reason or e.record.tlvs[0][1]) for e in events if e.record]
+
+
+def publish(host, name, value=None, **placement):
+    host.publish(APP, name, [(1, name.encode() if value is None else value)], **placement)
+
+
+def lsdb(host):
+    """All but the link-scope LSAs."""
+    return {
+        (database.area_id, key, lsa.rank, lsa.flushed)
+        for database in host.instance.databases()
+        if database.scope is not Scope.LINK
+        for key, lsa in database.lsas.items()
+    }
+
+
+def quiet(host):
+    """Nothing is left to elect, exchange, originate, retransmit or remove."""
+    return all(
+        row["state"] in ("Full", "2-Way", "Down") and not row["retransmissions"]
+        for row in host.show("neighbors")
+    ) and not any(
+        database.pending or database.flushing
+        for instance in host.node.instances.values()
+        for database in instance.databases()
+    )
+
+
+def settle(network, *speakers, limit=120):
+    """Run until the speakers have been quiet for longer than any wait or dead interval."""
+    calm_since = network.now
+
+    def calm():
+        nonlocal calm_since
+        if not all(map(quiet, speakers)):
+            calm_since = network.now
+        return network.now - calm_since > 5
+
+    network.run_until(calm, limit, step=0.25)
+
+
+def packets(medium, type_, sender=None):
+    """What a medium has logged of one packet type."""
+    return [p for p in medium.log if p.datagram.data[1] == type_ and sender in (None, p.sender)]
