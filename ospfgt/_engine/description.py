@@ -98,6 +98,8 @@ class Describer:
                 body = encode_link_lsa(interface.priority, options, interface.address)
                 yield interface.database, Function.LINK, interface.id, body
 
+        # FRR's ospfd misreads every link that follows one with RFC 4915 metrics.
+        links.sort(key=lambda link: bool(link.topologies))
         flags = border * ROUTER_B | (self._boundary and not area.stub) * ROUTER_E
         body = version.encode_router(RouterBody(flags, options, tuple(links)))
         yield area.database, Function.ROUTER, 0, body
