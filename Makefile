@@ -9,6 +9,7 @@ demo: .venv/.run
 	@$(BIN)/ospfgt demo
 
 test: lint peers
+	@$(BIN)/python -m compileall -q ospfgt lab
 	$(BIN)/pytest -n $(JOBS) --dist worksteal
 
 lint: .venv/.dev
