@@ -86,7 +86,8 @@ class Daemon:
         return self.process.log()
 
     def command(self, *arguments: Argument) -> list[Argument]:
-        return [sys.executable, "-m", "ospfgt", "--socket", self.socket, *arguments]
+        # -E: under PYTHONDONTWRITEBYTECODE, every start would compile the whole package.
+        return [sys.executable, "-E", "-m", "ospfgt", "--socket", self.socket, *arguments]
 
     def cli(self, *arguments: Argument, check: bool = True) -> subprocess.CompletedProcess[str]:
         return self.host.run(*self.command(*arguments), check=check)
