@@ -106,6 +106,8 @@ class RemoteNeighborSettings(UnicastSettings, frozen=True, kw_only=True):
 
 class AcceptSettings(UnicastSettings, frozen=True, kw_only=True):
     prefixes: tuple[Prefix, ...]
+    # Other digests leave out the source address, so one Hello could be replayed from any.
+    rfc7474: bool = True
     max_neighbors: Annotated[int, Meta(ge=1, le=MOST_NEIGHBORS)] = 256
 
 

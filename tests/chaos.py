@@ -115,7 +115,7 @@ class Chaos:
                 yield f"{speaker} holds other records than were published"
             if _replayed(self._events[speaker]) != expected:
                 yield f"the subscriber on {speaker} ended with other records than were published"
-            if instance.originator.conflict:
+            if instance.journal.events["duplicate_router_id"]:
                 yield f"{speaker} believes that it has a twin"
             shared = [held for held in instance.databases() if held.scope is not Scope.LINK]
             databases.add(frozenset((k, v.rank) for held in shared for k, v in held.lsas.items()))

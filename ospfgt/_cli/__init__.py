@@ -1,6 +1,7 @@
 """The `ospfgt` command. Each module holds a group of commands, and is imported only for them."""
 
 import importlib
+import io
 import os
 import sys
 from typing import Any
@@ -61,4 +62,6 @@ def cli() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a locale that lacks a character
     cli(prog_name="ospfgt")

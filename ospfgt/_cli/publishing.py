@@ -142,7 +142,7 @@ def _record(entry: object, defaults: dict[str, Any]) -> Submission:
     if "app" not in merged:
         raise RequestError('it has no "app"; add one, or give --app')
     if isinstance(merged["scope"], str):
-        merged["scope"] = merged["scope"].lower()
+        merged["scope"] = merged["scope"].strip().lower()
     return msgspec.convert(merged, SubmissionJson, strict=False).submission()
 
 

@@ -139,7 +139,10 @@ def _check_link(
         raise Problem(f"{where}.topologies", "set multi_topology = true in the instance")
     if len(set(link.topologies)) > MOST_TOPOLOGIES_PER_LINK:
         raise Problem(f"{where}.topologies", f"a link has at most {MOST_TOPOLOGIES_PER_LINK}")
-    if link.rfc7474 and (instance.version != 2 or not link.key_chain):
+    if isinstance(link, AcceptSettings):
+        if instance.version == 2 and not link.rfc7474:
+            yield f"{where}: without rfc7474, a captured Hello can be replayed from any address"
+    elif link.rfc7474 and (instance.version != 2 or not link.key_chain):
         raise Problem(f"{where}.rfc7474", "this is for OSPFv2 links that have a key_chain")
     if link.key_chain:
         if link.key_chain not in chains:

@@ -100,8 +100,7 @@ class AttachedInterface(Interface):
             )
 
     def neighbor_gone(self, neighbor: Neighbor) -> None:
-        # D.3. Routers exist that count from zero again after a restart.
-        self.instance.replay_guard.forget(self.replay_name(neighbor.router_id))
+        """The link stays as it is."""
 
     def wants_adjacency(self, neighbor: Neighbor) -> bool:
         """10.4."""

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .instance import Instance
     from .lsdb import Database
 
-# Room past the caps for the LSAs that reachability depends on.
+# Room past the caps for the LSAs that reachability depends on, flushes, and our own.
 _RESERVE_LSAS = 10_000
 _RESERVE_BYTES = 16 * 2**20
 _TOPOLOGY = (Function.ROUTER, Function.NETWORK, Function.ROUTER_SUMMARY, Function.LINK)
@@ -40,7 +40,7 @@ class Capacity:
             return True
         if count > settings.max_lsas or self.size + growth > settings.max_database_bytes:
             if (
-                kind.function in _TOPOLOGY
+                self._essential(lsa, old, kind)
                 and count <= settings.max_lsas + _RESERVE_LSAS
                 and self.size + growth <= settings.max_database_bytes + _RESERVE_BYTES
             ):
@@ -53,10 +53,14 @@ class Capacity:
         if old is None and count > settings.max_lsas_per_origin:
             origin = origin_of(lsa.key)
             held = len(database.origins.get(origin, ()))
-            if held >= settings.max_lsas_per_origin and kind.function not in _TOPOLOGY:
+            if held >= settings.max_lsas_per_origin and not self._essential(lsa, old, kind):
                 self._crowded.add((database, origin))
                 return self._refuse(f"{dotted(origin)} has more LSAs than max_lsas_per_origin")
         return True
+
+    def _essential(self, lsa: Lsa, old: Lsa | None, kind: Kind) -> bool:
+        withdrawal = old is not None and lsa.flushed
+        return kind.function in _TOPOLOGY or withdrawal or lsa.key.endswith(self._instance.origin)
 
     def has_room(self) -> bool:
         settings = self._instance.settings

@@ -51,7 +51,7 @@ class Retransmissions:
         self.corrections: dict[Key, Lsa] = {}
         """Our copies of what it sent an older instance of. They are sent once."""
         self.pacer = Pacer(clock)
-        self._patience = Patience(clock)
+        self.patience = Patience(clock)
         self._flights: list[tuple[float, int, _Flight]] = []
         self._order = itertools.count()
         self._ends: dict[Key, _Flight] = {}
@@ -60,7 +60,7 @@ class Retransmissions:
 
     @property
     def timeout(self) -> float:
-        timeout = self._patience.timeout(self._interface.settings.retransmit_interval)
+        timeout = self.patience.timeout(self._interface.settings.retransmit_interval)
         if self._neighbor.instance.leaving:
             return min(timeout, _TIMEOUT_WHILE_LEAVING)
         return timeout
@@ -77,7 +77,7 @@ class Retransmissions:
         flight = self._ends.pop(key, None)
         if flight is not None and flight.sent is not None and flight.lsas[-1] is lsa:
             self.pacer.arrived(flight.position, flight.size)
-            self._patience.answered(None if flight.repeated else self._clock.now - flight.sent)
+            self.patience.answered(None if flight.repeated else self._clock.now - flight.sent)
         if lsa.first_age == MAX_AGE:
             instance = self._neighbor.instance
             kind = instance.version.kind(key)
@@ -86,7 +86,9 @@ class Retransmissions:
         return True
 
     def sent(self, lsas: list[Lsa], size: int, *, repeated: bool) -> None:
-        flight = _Flight(lsas, self._clock.now, repeated, self.pacer.charge(size), size)
+        flight = _Flight(
+            lsas, self._clock.now, repeated, self.pacer.charge(size) if size else 0, size
+        )
         self._ends[lsas[-1].key] = flight
         self._expect(flight, self.timeout)
 
@@ -112,10 +114,8 @@ class Retransmissions:
                 continue
             self.overdue.update(late)
             self._interface.output.wake()
-            if flight.repeated:
-                self._patience.unanswered()
             interval = self._interface.settings.retransmit_interval
-            if flight.sent is not None and self._patience.expired(interval):
+            if flight.sent is not None and self.patience.expired(flight.sent, interval):
                 self.pacer.lost()
         if flights:
             self._timer.start_at(flights[0][0])
@@ -157,6 +157,8 @@ class Output:
 
     def send_queued(self) -> None:
         adjacent = self._interface.adjacent
+        if self.floods:
+            self._drain(self.floods, [n.retransmissions for n in adjacent], None)
         for neighbor in adjacent:
             retransmissions = neighbor.retransmissions
             if retransmissions.overheard:
@@ -166,8 +168,6 @@ class Output:
                 retransmissions.corrections.clear()
             if retransmissions.overdue:
                 self._drain(retransmissions.overdue, [retransmissions], neighbor)
-        if self.floods:
-            self._drain(self.floods, [n.retransmissions for n in adjacent], None)
 
     def send_updates(self, lsas: Iterable[Lsa], neighbor: Neighbor) -> None:
         """Send LSAs once and at once: the neighbor's asking is what paces them."""
@@ -189,8 +189,10 @@ class Output:
         """Send what is still owed to any of `audience`, as fast as the slowest of them allows."""
         room = self._interface.room - WORD.size
         lists = [member.owed for member in audience]
+        # One that has stopped answering must not hold up the rest of a LAN.
+        pacing = [member for member in audience if not member.patience.silent] or audience
         while queue:
-            if delay := max([member.pacer.delay() for member in audience], default=0):
+            if delay := max([member.pacer.delay() for member in pacing], default=0):
                 self._timer.no_later_than(self._instance.clock.now + delay)
                 return
             packet, size = _fill(queue, lists, room)
@@ -202,7 +204,7 @@ class Output:
             for member in audience:
                 owed = member.owed
                 if theirs := [lsa for lsa in packet if owed.get(lsa.key) is lsa]:
-                    member.sent(theirs, size, repeated=to is not None)
+                    member.sent(theirs, size if member in pacing else 0, repeated=to is not None)
 
     def _update(self, lsas: list[Lsa], to: Neighbor | None) -> None:
         interface, instance = self._interface, self._instance

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TypeAlias
 
-from .._wire.gti import MEMBERSHIP_NUMBER, encode_membership
+from .._wire.gti import MEMBERSHIP_NUMBER, Membership, encode_membership
 from .._wire.hostname import encode_hostname
 from .._wire.lsa import Function, Key, Scope
 from .._wire.v3 import encode_link_lsa, link_lsa_options
@@ -75,9 +75,6 @@ class Describer:
         border = len(instance.reachability.active_areas()) > 1
         for area in instance.areas.values():
             yield from self._area(area, border)
-            for summary in instance.reachability.summaries_for(area) if border else ():
-                body = instance.version.encode_router_summary(summary)
-                yield area.database, Function.ROUTER_SUMMARY, summary.router_id, body
         if instance.hostname:
             # RFC 5642 3.1.1: as far as our other LSAs go, and into each area only once.
             homes = [a.database for a in instance.areas.values() if a.stub or not self._boundary]
@@ -103,10 +100,17 @@ class Describer:
         flags = border * ROUTER_B | (self._boundary and not area.stub) * ROUTER_E
         body = version.encode_router(RouterBody(flags, options, tuple(links)))
         yield area.database, Function.ROUTER, 0, body
+        summaries = list(instance.reachability.summaries_for(area)) if border else []
+        for summary in summaries:
+            body = version.encode_router_summary(summary)
+            yield area.database, Function.ROUTER_SUMMARY, summary.router_id, body
         if instance.lists_membership:
-            members = {k.local_id: [t for t, _ in k.topologies] for k in links if k.topologies}
-            if members:
-                yield area.database, Function.GTI, MEMBERSHIP_NUMBER, encode_membership(members)
+            membership = Membership(
+                {k.local_id: tuple(dict(k.topologies)) for k in links if k.topologies},
+                {s.router_id: tuple(dict(s.topologies)) for s in summaries if s.topologies},
+            )
+            if body := encode_membership(membership):
+                yield area.database, Function.GTI, MEMBERSHIP_NUMBER, body
 
     def _links(self, interface: Interface) -> list[RouterLink]:
         """12.4.1, without its stub links."""

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 _OPENING = DD_INIT | DD_MORE | DD_MASTER
 _CROSSING_TIME = 0.1
+_TRIES = 8
+_REST = 2.0
 
 
 def lsa_text(key: Key) -> str:
@@ -42,8 +44,11 @@ class Exchange:
         """The link state request list: the rank and age that the neighbor described."""
         self._unasked: deque[Key] = deque()
         self._asked: dict[Key, None] = {}
+        self._last_asked = 0
+        self._resting_until = 0.0
         self._description_timer = Timer(instance.clock, self._send_last)
         self._request_timer = Timer(instance.clock, self._ask)
+        self._stall_timer = Timer(instance.clock, self._give_up)
 
     def start(self) -> None:
         interface = self._interface
@@ -57,8 +62,20 @@ class Exchange:
     def stop(self) -> None:
         self._description_timer.stop()
         self._request_timer.stop()
+        self._stall_timer.stop()
         # Timers make this object a cycle, which would hold on to the lists until a collection.
         self._summary, self.requests, self._unasked = {}, {}, deque()
+
+    def _note_progress(self) -> None:
+        settings = self._interface.settings
+        self._stall_timer.start(max(settings.dead, _TRIES * settings.retransmit_interval))
+
+    def _give_up(self) -> None:
+        """While any exchange lasts, no flush leaves the database (departure 15)."""
+        neighbor = self._neighbor
+        if neighbor.state is not State.FULL:
+            neighbor.fail(Event.RESYNCHRONIZE, neighbor.problem or "the exchange made no progress")
+            neighbor.exchange._resting_until = self._instance.clock.now + _REST
 
     # Descriptions
 
@@ -113,7 +130,7 @@ class Exchange:
         # The L bit says only that this one packet has an LLS block.
         received = packet.flags & _OPENING, packet.options & ~version.option_lls, packet.sequence
 
-        if neighbor.state < State.EXSTART:
+        if neighbor.state < State.EXSTART or self._instance.clock.now < self._resting_until:
             return
         if self._last_received is None:
             if not self._negotiate(packet):
@@ -129,6 +146,7 @@ class Exchange:
             return
 
         self._last_received = received
+        self._note_progress()
         if fault := self._compare(headers):
             neighbor.fail(Event.SEQUENCE_MISMATCH, fault)
             return
@@ -251,6 +269,7 @@ class Exchange:
             if key in self.requests:
                 self._asked[key] = None
         if self._asked:
+            self._note_progress()
             self._ask()
         else:
             self._request_timer.stop()
@@ -260,6 +279,9 @@ class Exchange:
     def _ask(self) -> None:
         interface = self._interface
         if self._asked:
+            if len(self._asked) < self._last_asked:
+                self._note_progress()
+            self._last_asked = len(self._asked)
             body = self._instance.version.encode_request(self._asked)
             interface.send(PacketType.REQUEST, body, interface.destination(self._neighbor))
             self._request_timer.start(interface.settings.retransmit_interval)

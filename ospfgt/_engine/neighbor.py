@@ -101,6 +101,7 @@ class Neighbor:
             instance.neighbor_count -= 1
             self.inactivity.stop()
             del interface.neighbors[interface.neighbor_name(self.router_id, self.address)]
+            instance.replay_guard.sender_gone(interface.replay_name(self.router_id))
             interface.neighbor_gone(self)
         if (old >= State.TWO_WAY) != (new >= State.TWO_WAY):
             interface.handle(InterfaceEvent.NEIGHBOR_CHANGE)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from typing import TYPE_CHECKING
 
 from .._wire.addresses import dotted
@@ -36,6 +36,7 @@ class Originator:
         self.timer = Timer(instance.clock, self._issue_due)
         self._removed: OrderedDict[tuple[Database, Key], tuple[int, float]] = OrderedDict()
         """Sequence number and time of recent flushes, which far routers may still hold."""
+        self._disowned: deque[Key] = deque(maxlen=64)
         self._started = instance.clock.now
         self._signs = 0
         self._last_sign = float("-inf")
@@ -45,12 +46,12 @@ class Originator:
         if key in database.pending:
             database.pending[key] = body
         elif not database.closed and body != database.intended(key):
-            self._schedule(database, key, body, self._last_issued(database, key))
+            self._schedule(database, key, body, self._last(database, key)[1])
 
     def reissue(self, database: Database, key: Key) -> None:
         """Originate a new instance with the same body."""
         if key not in database.pending:
-            self._schedule(database, key, database.intended(key), self._last_issued(database, key))
+            self._schedule(database, key, database.intended(key), self._last(database, key)[1])
 
     def own_lsa_described(self) -> None:
         if not self._synchronized and self._met_former_run is None:
@@ -76,10 +77,12 @@ class Originator:
         instance = self._instance
         if key.endswith(instance.origin):
             return True
-        # In OSPFv2, a network-LSA that we made under another Router ID.
+        # In OSPFv2, a network-LSA that we made under another Router ID. If it comes back after
+        # our flush, it is a living router's, at another site with the same addresses.
         return kind.function is Function.NETWORK and any(
             interface.state is not InterfaceState.DOWN
             and interface.address == id_of(key).to_bytes(4)
+            and key not in self._disowned
             for interface in instance.attached.values()
         )
 
@@ -91,18 +94,21 @@ class Originator:
         instance.journal.events["own_lsas_superseded"] += 1
         ours = key.endswith(instance.origin)
         body = database.intended(key) if ours else None
-        last_issued = self._last_issued(database, key)
+        sequence, issued = self._last(database, key)
+        unheard_of = issued is None or lsa.sequence > sequence
         # What we originated before a restart is at least as old as this run.
         young = lsa.first_age + 2 < self._clock.now - self._started
-        if ours and young and not lsa.flushed and last_issued is not None:
+        if not ours:
+            self._disowned.append(key)
+        elif unheard_of and young and not lsa.flushed and issued is not None:
             self._note_conflict(sender)
 
         install(database, lsa, old, kind, sender)
         waiting = key in database.pending and lsa.sequence != MAX_SEQUENCE
         if not waiting and (body is not None or not lsa.flushed):
-            if self.conflict:
-                last_issued = self._clock.now + _CONFLICT_PAUSE
-            self._schedule(database, key, body, last_issued)
+            if self.conflict and (unheard_of or body is not None):
+                issued = self._clock.now + _CONFLICT_PAUSE
+            self._schedule(database, key, body, issued)
 
     def removed(self, database: Database, lsa: Lsa) -> None:
         """One of our flushes has been acknowledged, and has left the database."""
@@ -133,11 +139,11 @@ class Originator:
             journal.events["duplicate_router_id"] += 1
             journal.log("error", "duplicate", f"{conflict} (heard through {sender})", most=1)
 
-    def _last_issued(self, database: Database, key: Key) -> float | None:
+    def _last(self, database: Database, key: Key) -> tuple[int, float | None]:
+        """The sequence number and the time of an LSA's last instance, if we know of one."""
         if lsa := database.lsas.get(key):
-            return lsa.installed
-        removed = self._removed.get((database, key))
-        return None if removed is None else removed[1]
+            return lsa.sequence, lsa.installed
+        return self._removed.get((database, key), (MAX_SEQUENCE, None))
 
     def _schedule(
         self, database: Database, key: Key, body: bytes | None, last: float | None
@@ -177,7 +183,7 @@ class Originator:
             return
 
         del database.pending[key]
-        last = old.sequence if old else self._removed.pop((database, key), (MAX_SEQUENCE,))[0]
+        last, _ = self._last(database, key)
         sequence = INITIAL_SEQUENCE if last == MAX_SEQUENCE else last + 1
         version = instance.version
         lsa = version.build_lsa(key, sequence, body, self._clock.now, stub=database.stub)

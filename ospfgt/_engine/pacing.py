@@ -67,16 +67,18 @@ class Patience:
         self._decayed = clock.now
         self._backoff = 1
         self._backed_off_until = 0.0
-        self._silent = False
+        self._answered = float("-inf")
+        self.silent = False
+        """Whether it has acknowledged nothing for a whole timeout."""
 
     def timeout(self, interval: float) -> float:
         base = _FIRST_TIMEOUT if self._longest is None else max(_LEAST_TIMEOUT, 2 * self._longest)
         # RFC 4222: only a neighbor that answers nothing is left for longer than the interval.
-        return min(base * self._backoff, interval * (_MOST_BACKOFF if self._silent else 1))
+        return min(base * self._backoff, interval * (_MOST_BACKOFF if self.silent else 1))
 
     def answered(self, delay: float | None) -> None:
         """The delay is None for a retransmission, whose acknowledgment may be the first copy's."""
-        self._silent = False
+        self.silent, self._answered = False, self._clock.now
         if delay is None:
             return
         now, longest = self._clock.now, self._longest or 0.0
@@ -85,15 +87,12 @@ class Patience:
         self._longest = max(longest, delay)
         self._backoff = 1
 
-    def expired(self, interval: float) -> bool:
-        """Note a timeout. True if it starts a new round of loss."""
+    def expired(self, sent: float, interval: float) -> bool:
+        """Note that a packet has timed out. True if that starts a new round of loss."""
         now = self._clock.now
+        self.silent |= self._answered < sent
         if now < self._backed_off_until:
             return False
         self._backoff = min(self._backoff * 2, 4096)
         self._backed_off_until = now + self.timeout(interval)
         return True
-
-    def unanswered(self) -> None:
-        """A retransmission has timed out in its turn."""
-        self._silent = True

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from .._settings import BACKBONE
 from .._wire.errors import PeerError
 from .._wire.gti import MEMBERSHIP_NUMBER
-from .._wire.lsa import LS_INFINITY, Function, Lsa, Scope, origin_of
+from .._wire.lsa import LS_INFINITY, Function, Lsa, Scope
 from .._wire.values import ROUTER_B, ROUTER_E, RouterBody, RouterSummaryBody
 from .clock import Timer
 from .exchange import lsa_text
@@ -93,18 +93,17 @@ class Reachability:
         if area.stub:
             return
 
-        def advertised(route: BoundaryRoute) -> bool:
-            from_backbone_or_within = not route.inter_area or route.area_id == BACKBONE
-            return route.area_id != area.id and from_backbone_or_within and route.cost < LS_INFINITY
-
-        for router_id, route in self.boundary_routes.get(0, {}).items():
-            if advertised(route):
-                topologies = tuple(
-                    (topology, routes[router_id].cost)
-                    for topology, routes in sorted(self.boundary_routes.items())
-                    if topology and router_id in routes and advertised(routes[router_id])
-                )
-                yield RouterSummaryBody(router_id, route.cost, route.options, topologies)
+        offered: dict[int, dict[int, BoundaryRoute]] = {}
+        for topology, routes in sorted(self.boundary_routes.items()):
+            for router_id, route in routes.items():
+                relayable = not route.inter_area or route.area_id == BACKBONE
+                if route.area_id != area.id and relayable and route.cost < LS_INFINITY:
+                    offered.setdefault(router_id, {})[topology] = route
+        for router_id, by_topology in sorted(offered.items()):
+            # Topology 0 has every link, so a route in any topology is a route in it.
+            base = next(iter(by_topology.values()))
+            topologies = tuple((t, route.cost) for t, route in by_topology.items() if t)
+            yield RouterSummaryBody(router_id, base.cost, base.options, topologies)
 
     def _run(self) -> None:
         instance = self._instance
@@ -156,14 +155,9 @@ class Reachability:
 
         for area in [area for area in areas if area.id == BACKBONE] or areas:
             tree = area.trees[topology]
-            for key, summary in area.graph.summaries.items():
-                via, metric = origin_of(key), summary.metric
-                if topology and summary.topologies is not None:
-                    metrics = (metric for t, metric in summary.topologies if t == topology)
-                    metric = next(metrics, LS_INFINITY)
-                if via == self._instance.router_id or via not in tree or metric == LS_INFINITY:
-                    continue
-                if area.routers[via].flags & ROUTER_B:
+            for via, summary, metric in area.graph.summary_metrics(topology):
+                other = via != self._instance.router_id and via in tree
+                if other and area.routers[via].flags & ROUTER_B:
                     cost = tree[via].cost + metric
                     route = BoundaryRoute(True, cost, area.id, via, summary.options)
                     found.append((summary.router_id, route))

@@ -10,7 +10,7 @@ from .._wire.authentication import Sequencing
 from .._wire.errors import PeerError
 from .._wire.values import PacketHeader, PacketType
 from .flooding import receive_acknowledgment, receive_update
-from .hello import check_agreement, check_room, receive_hello
+from .hello import receive_hello
 from .journal import Refusal
 from .links import Datagram
 from .remote import Acceptor, remote_replay_name
@@ -144,9 +144,7 @@ def _deliver(
 
     if isinstance(place, Acceptor):
         hello = version.decode_hello(body)
-        check_agreement(instance, place.settings, hello)
-        check_room(instance)
-        receive_hello(place.admit(datagram), header.router_id, hello, datagram)
+        receive_hello(place.admit(hello, datagram), header.router_id, hello, datagram)
         return
     if type_ == PacketType.HELLO:
         receive_hello(place, header.router_id, version.decode_hello(body), datagram)

@@ -9,9 +9,9 @@ from netaddr import IPAddress, IPSet
 
 from .._settings import AcceptSettings, LinkSettings, RemoteNeighborSettings, UnicastSettings
 from .._wire.addresses import address_text
-from .._wire.authentication import Sequencing
 from .._wire.errors import PeerError
 from .._wire.values import Hello
+from .hello import check_agreement, check_room
 from .interface import Interface
 from .journal import Refusals
 from .links import Datagram
@@ -82,7 +82,7 @@ class RemoteInterface(Interface):
         return remote_replay_name(self.peer, router_id)
 
     def check_sender(self, hello: Hello, datagram: Datagram) -> None:
-        """A remote neighbor has neither our mask nor our subnet."""
+        check_addressee(self.instance, hello)
 
     def handle(self, event: InterfaceEvent) -> None:
         """There is no election."""
@@ -110,9 +110,6 @@ class RemoteInterface(Interface):
         return neighbor
 
     def neighbor_gone(self, neighbor: Neighbor) -> None:
-        # 64-bit numbers never restart, so remembering them keeps a replayed Hello out for good.
-        if self.authenticator.scheme.sequencing is not Sequencing.RISING:
-            self.instance.replay_guard.forget(self.replay_name(neighbor.router_id))
         if self.neighbors or self.state is InterfaceState.DOWN:
             return
         if self.accepted:
@@ -132,6 +129,12 @@ class RemoteInterface(Interface):
     def close(self, why: str, *, farewell: bool = False) -> None:
         del self.instance.remotes[self.endpoint]
         super().close(why, farewell=farewell)
+
+
+def check_addressee(instance: Instance, hello: Hello) -> None:
+    # No digest covers the destination, so a Hello for one hub could be copied to another.
+    if hello.neighbors and instance.router_id not in hello.neighbors:
+        raise PeerError("other_destination", "")
 
 
 def remote_replay_name(address: bytes, router_id: int) -> Hashable:
@@ -161,14 +164,23 @@ class Acceptor:
         address = IPAddress(int.from_bytes(endpoint[0]), 4 if len(endpoint[0]) == 4 else 6)
         return self.carries(endpoint) and address in self._prefixes
 
-    def admit(self, datagram: Datagram) -> RemoteInterface:
+    def admit(self, hello: Hello, datagram: Datagram) -> RemoteInterface:
+        instance = self._instance
+        check_agreement(instance, self.settings, hello)
+        check_addressee(instance, hello)
+        check_room(instance)
+        on_lans = (
+            n for i in instance.attached.values() if i.broadcast for n in i.neighbors.values()
+        )
+        if not datagram.port and any(neighbor.address == datagram.source for neighbor in on_lans):
+            raise PeerError("address_conflict", "it is already a neighbor on one of our links")
         if len(self.members) >= self.settings.max_neighbors:
             raise PeerError(
                 "too_many_neighbors",
                 f"{self.settings.max_neighbors} neighbors were accepted already; see max_neighbors",
             )
         self.refusals.forget(datagram.source)
-        interface = RemoteInterface(self._instance, (datagram.source, datagram.port), self.settings)
+        interface = RemoteInterface(instance, (datagram.source, datagram.port), self.settings)
         interface.open()
         interface.follow(datagram.destination)
         return interface

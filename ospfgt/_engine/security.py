@@ -21,24 +21,33 @@ _WINDOWS = 8192
 class Sequence:
     """Cryptographic sequence numbers that keep rising across restarts and clock steps.
 
-    The host stores `ceiling` before any number up to it is used, and starts the next run above it.
+    The host stores `ceiling` and `boot_count` before any number is used, and starts the next run
+    above them.
     """
 
-    def __init__(self, clock: Clock, first: int, ceiling: int) -> None:
+    def __init__(self, clock: Clock, stored_ceiling: int, stored_boot_count: int) -> None:
         self._clock = clock
         self._started = clock.now
-        self._first = first
-        self._packets = 0
-        self.ceiling = ceiling
+        # The time of day keeps them rising where nothing is stored.
+        self._first = self.ceiling = max(stored_ceiling + 1, int(clock.wall))
+        self._long = max(stored_boot_count + 1, int(clock.wall)) << 32
+
+    @property
+    def boot_count(self) -> int:
+        return self._long >> 32
+
+    def ceiling_for(self, seconds: int) -> int:
+        """The ceiling that would last so long from now."""
+        return self._first + int(self._clock.now - self._started) + seconds
 
     def short(self) -> int:
         """For AuType 2: it rises once a second, so that reordered packets mostly still pass."""
-        return min(self._first + int(self._clock.now - self._started), self.ceiling) & 0xFFFFFFFF
+        return min(self.ceiling_for(0), self.ceiling) & 0xFFFFFFFF
 
     def long(self) -> int:
         """For RFC 7166 and RFC 7474: a boot count, then a count of packets that carries into it."""
-        self._packets += 1
-        return (self._first << 32) + self._packets & 0xFFFFFFFFFFFFFFFF
+        self._long += 1
+        return self._long & 0xFFFFFFFFFFFFFFFF
 
 
 class Authenticator:
@@ -135,5 +144,10 @@ class ReplayGuard:
         if len(self._last) > _WINDOWS:
             self._last.popitem(last=False)
 
-    def forget(self, sender: Hashable) -> None:
-        self._last.pop(sender, None)
+    def sender_gone(self, sender: Hashable) -> None:
+        """Numbers that have a boot count never restart, so remembering them keeps replays out.
+
+        Others are forgotten (D.3), since their sender may count from zero again, as BIRD does.
+        """
+        if not any(sequence >> 32 for sequence in self._last.get(sender, {}).values()):
+            self._last.pop(sender, None)

@@ -85,9 +85,9 @@ class Store:
             row = self._db.execute("SELECT value FROM numbers WHERE name = ?", (name,)).fetchone()
         return row[0] if row else None
 
-    def set_number(self, name: str, value: int) -> None:
+    def set_numbers(self, numbers: dict[str, int]) -> None:
         with self._failing("write"), self._db:
-            self._db.execute("REPLACE INTO numbers VALUES (?, ?)", (name, value))
+            self._db.executemany("REPLACE INTO numbers VALUES (?, ?)", numbers.items())
 
     def records(self, instance: str) -> list[StoredRecord]:
         """In the order of their first publication, in which they chose their LSA IDs."""

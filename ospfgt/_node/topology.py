@@ -41,7 +41,7 @@ def _rows(instance: Instance, area: Area, number: int, joined: bool) -> Iterator
             "hops": path and path.hops,
             "parent": dotted(path.parent) if path and path.parent is not None else None,
             "neighbors": [dotted(end) for end in ends if end >= 0],
-            "networks": [_network_text(~end) for end in ends if end < 0],
+            "networks": [_network_text(instance, ~end) for end in ends if end < 0],
         }
 
     yield from map(row, sorted(members))
@@ -55,6 +55,8 @@ def _rows(instance: Instance, area: Area, number: int, joined: bool) -> Iterator
             }
 
 
-def _network_text(name: int) -> str:
-    router_id, interface_id = divmod(name, 1 << 32)
-    return f"{dotted(router_id)}%{interface_id}" if router_id else dotted(interface_id)
+def _network_text(instance: Instance, vertex: int) -> str:
+    """The Designated Router, and its interface."""
+    router_id, interface_id = divmod(vertex, 1 << 32)
+    interface = dotted(interface_id) if instance.version.number == 2 else interface_id
+    return f"{dotted(router_id)}%{interface}"

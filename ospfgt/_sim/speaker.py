@@ -25,7 +25,8 @@ class SimulatedSpeaker(Host):
         self.running = False
         self.log: list[str] = []
         self.reconfigure(config)
-        self._stored_ceiling = 0
+        self.stored = 0, 0
+        """What its state store holds of sequence numbers."""
         self._wake_at: float | None = None
         self._watchers: dict[Subscription, list[Event]] = {}
         self.start()
@@ -44,9 +45,10 @@ class SimulatedSpeaker(Host):
 
     def start(self) -> None:
         clock = Clock(self.network.now, self._wall())
-        first = max(self._stored_ceiling + 1, int(clock.wall))
-        self._stored_ceiling = first + 86400
-        self.node = Node(clock, Sequence(clock, first, self._stored_ceiling))
+        sequence = Sequence(clock, *self.stored)
+        sequence.ceiling = sequence.ceiling_for(86400)
+        self.stored = sequence.ceiling, sequence.boot_count
+        self.node = Node(clock, sequence)
         self.running = True
         self._watchers.clear()
         self.node.set_links(list(self.links.values()))

@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 _log = logging.getLogger("ospfgt")
 _RESERVATION = 3600
+_SEQUENCES = ("sequence_ceiling", "boot_count")
 
 
 class State:
@@ -28,18 +29,14 @@ class State:
     def __init__(self, folder: Path | None, clock: Clock) -> None:
         self._store = Store(folder) if folder else None
         self._thread = ThreadPoolExecutor(1, "ospfgt-store")
-        self._clock = clock
         self._router_id: int | None = None
         self._renewal: asyncio.Task[None] | None = None
         try:
-            # The time of day keeps the numbers rising even where the store has been lost.
-            stored = self._store and self._store.number("sequence_ceiling")
+            stored = [self._store.number(name) or 0 if self._store else 0 for name in _SEQUENCES]
         except HostError:
             self.close()
             raise
-        self._first = max((stored or 0) + 1, int(clock.wall))
-        self._started = clock.now
-        self.sequence = Sequence(clock, self._first, self._first)
+        self.sequence = Sequence(clock, *stored)
 
     def close(self) -> None:
         if self._renewal:
@@ -59,7 +56,7 @@ class State:
         if not self._router_id:
             # From 1.0.0.0 to 126.255.255.255, which every router takes as a Router ID.
             chosen = (1 << 24) + secrets.randbelow(126 << 24)
-            await self._do(lambda store: store.set_number("router_id", chosen))
+            await self._do(lambda store: store.set_numbers({"router_id": chosen}))
             self._router_id = chosen
         return self._router_id
 
@@ -70,8 +67,9 @@ class State:
             self._renewal = asyncio.create_task(self._renew())
 
     async def _reserve(self) -> None:
-        ceiling = self._first + int(self._clock.now - self._started) + _RESERVATION
-        await self._do(lambda store: store.set_number("sequence_ceiling", ceiling))
+        ceiling = self.sequence.ceiling_for(_RESERVATION)
+        numbers = dict(zip(_SEQUENCES, (ceiling, self.sequence.boot_count), strict=True))
+        await self._do(lambda store: store.set_numbers(numbers))
         self.sequence.ceiling = ceiling
 
     async def _renew(self) -> None:

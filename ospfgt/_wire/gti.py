@@ -1,7 +1,9 @@
 """The bodies and IDs of GTI LSAs (draft-ietf-lsr-ospf-transport-instance, section 5)."""
 
 import struct
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
 
 from .errors import PeerError
 from .lsa import HEADER_SIZE
@@ -15,7 +17,9 @@ MEMBERSHIP_NUMBER = 0
 """The ID of the LSA in which an OSPFv3 speaker lists the topologies of its links."""
 
 _APPLICATION = 1
-_MEMBERSHIP = 32768
+_LINK_MEMBERSHIP = 32768
+_ROUTER_MEMBERSHIP = 32769
+_MOST_MEMBERS = 1500
 _APPLICATION_HEADER = struct.Struct("!Hxx")
 _MEMBER = struct.Struct("!I16s")
 _IN_TOPOLOGY = 1 << 23
@@ -51,20 +55,32 @@ def topology_of(number: int) -> int:
     return number >> 16 & 0x7F if number >> 23 == 1 else 0
 
 
-def encode_membership(links: Mapping[int, Iterable[int]]) -> bytes:
-    """From Interface IDs to their topologies. The first bit of each mask is topology 0."""
-    value = b"".join(
-        _MEMBER.pack(interface_id, sum(1 << 127 - t for t in set(topologies)).to_bytes(16))
-        for interface_id, topologies in links.items()
-    )
-    return encode_tlvs([(_MEMBERSHIP, value)])
+class Membership(NamedTuple):
+    """What OSPFv3's LSAs have no room for: the topologies of links and of summarized routers."""
+
+    links: dict[int, tuple[int, ...]]
+    """By Interface ID."""
+    routers: dict[int, tuple[int, ...]]
+    """By the Router ID in an inter-area-router-LSA."""
 
 
-def decode_membership(body: bytes) -> dict[int, tuple[int, ...]]:
-    links = {}
+def encode_membership(membership: Membership) -> bytes:
+    def entries(members: dict[int, tuple[int, ...]]) -> bytes:
+        return b"".join(
+            _MEMBER.pack(member, sum(1 << 127 - t for t in topologies).to_bytes(16))
+            for member, topologies in islice(members.items(), _MOST_MEMBERS)
+        )
+
+    tlvs = (_LINK_MEMBERSHIP, membership.links), (_ROUTER_MEMBERSHIP, membership.routers)
+    return encode_tlvs((type_, entries(members)) for type_, members in tlvs if members)
+
+
+def decode_membership(body: bytes) -> Membership:
+    membership = Membership({}, {})
+    tables = {_LINK_MEMBERSHIP: membership.links, _ROUTER_MEMBERSHIP: membership.routers}
     for type_, value in decode_tlvs(body):
-        if type_ == _MEMBERSHIP:
-            for interface_id, mask in unpack_all(_MEMBER, value, "the membership TLV"):
+        if type_ in tables:
+            for member, mask in unpack_all(_MEMBER, value, "the membership TLV"):
                 bits = int.from_bytes(mask)
-                links[interface_id] = tuple(t for t in range(1, 128) if bits >> 127 - t & 1)
-    return links
+                tables[type_][member] = tuple(t for t in range(1, 128) if bits >> 127 - t & 1)
+    return membership

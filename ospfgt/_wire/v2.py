@@ -170,5 +170,5 @@ class V2(Version):
         return RouterSummaryBody(id_of(key), metric & 0xFFFFFF, topologies=topologies)
 
     def encode_router_summary(self, summary: RouterSummaryBody) -> bytes:
-        more = [topology << 24 | metric for topology, metric in summary.topologies or ()]
+        more = [topology << 24 | metric for topology, metric in summary.topologies]
         return _SUMMARY.pack(summary.metric) + encode_words(more)

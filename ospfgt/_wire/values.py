@@ -93,5 +93,4 @@ class RouterSummaryBody(Struct, frozen=True, gc=False):
     router_id: int
     metric: int
     options: int = 0
-    topologies: tuple[tuple[int, int], ...] | None = None
-    """None in OSPFv3, whose summaries serve every topology."""
+    topologies: tuple[tuple[int, int], ...] = ()

@@ -1,7 +1,18 @@
 """Broadcast links: RFC 2328 9.4 and 12.4.2."""
 
 from ospfgt._sim import Network
-from tests.simulated import config, lan_links, lsdb, publish, settle, speaker, states, story, values
+from tests.simulated import (
+    config,
+    lan_links,
+    links,
+    lsdb,
+    publish,
+    settle,
+    speaker,
+    states,
+    story,
+    values,
+)
 
 
 def lan(version, *priorities):
@@ -82,3 +93,18 @@ def test_v2_a_network_lsa_from_our_former_router_id_is_flushed():
     b.start()
     settle(network, a, b)
     assert [r["origin"] for r in a.show("database") if r["function"] == "network"] == ["10.9.9.9"]
+
+
+def test_v2_two_sites_may_use_the_same_addresses():
+    network = Network()
+    hosts = [speaker(network, 2, lan_links(name="eth1"), links()) for _ in range(4)]
+    here, there = network.link(*hosts[:2]), network.link(*hosts[2:])
+    for ours, theirs in zip(hosts[:2], hosts[2:], strict=True):
+        there.change(theirs, here.link_of(ours))
+    between = network.link(hosts[0], hosts[2])
+    publish(hosts[3], "x")
+    settle(network, *hosts)
+    assert values(hosts[1]) == [b"x"]
+    between.cut = True
+    network.run(6)
+    assert values(hosts[1]) == []

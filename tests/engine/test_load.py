@@ -1,6 +1,7 @@
 """Pacing, retransmission and caps."""
 
 import pytest
+from msgspec.structs import replace
 
 from ospfgt import RequestError
 from ospfgt._sim import Network
@@ -9,8 +10,10 @@ from tests.scripted import with_peer
 from tests.simulated import (
     APP,
     chain,
+    config,
     counter,
     full,
+    lan_links,
     links,
     packets,
     publish,
@@ -118,3 +121,50 @@ def test_our_own_records_are_capped(version):
     a.withdraw(APP, "x")
     publish(a, "z")
     assert values(a) == [b"y", b"z"]
+
+
+@pytest.mark.parametrize("trouble", ["dies", "has a smaller MTU"])
+def test_one_silent_neighbor_does_not_hold_up_a_lan(version, trouble):
+    network = Network()
+    slow = lan_links(hello_interval=10, dead_interval=40)
+    silent, healthy, dr = (speaker(network, version, slow) for _ in range(3))
+    lan = network.link(healthy, dr, silent)
+    dr.reload(config(version, slow | {"priority": 9}))
+    silent.reload(config(version, slow, top={"router_id": "99.0.0.1"}))
+    network.run(60)
+    if trouble == "dies":
+        silent.kill()
+    else:
+        lan.change(silent, replace(lan.link_of(silent), mtu=1400))
+        network.run(10)
+    for number in range(3000):
+        publish(dr, str(number), bytes(1000))
+    network.run(2)
+    assert len(values(healthy)) == 3000
+
+
+def test_an_exchange_that_cannot_end_does_not_keep_flushes_for_ever(version):
+    network, publisher, a = chain(version, 2)
+    smaller = speaker(network, version)
+    link = network.link(a, smaller)
+    link.change(smaller, replace(link.link_of(smaller), mtu=1400))
+    publish(publisher, "x")
+    network.run(3)
+    assert a.instance.exchanging
+    publisher.withdraw(APP, "x")
+    network.run(20)
+    assert "gti" not in {row["function"] for row in a.show("database")}
+    assert "MTU mismatch" in a.show("neighbors")[1]["problem"]
+
+
+def test_a_full_database_still_takes_a_withdrawal(version):
+    network = Network()
+    a, b = speaker(network, version), speaker(network, version, max_database_bytes=1000)
+    network.link(a, b)
+    for value in b"small", bytes(1000):
+        publish(a, "x", value)
+        network.run(2)
+    assert values(b) == [b"small"]
+    a.withdraw(APP, "x")
+    network.run(1)
+    assert values(b) == []

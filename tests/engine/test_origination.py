@@ -250,3 +250,20 @@ def test_a_twin_on_our_own_link_is_no_neighbor(version):
     (row,) = a.show("neighbors")
     assert row["state"] == "Down"
     assert "duplicate Router ID" in row["problem"]
+
+
+def test_what_was_withdrawn_during_a_partition_is_no_sign_of_a_twin(version):
+    network, a, b = chain(version, 2)
+    for number in range(10):
+        publish(a, str(number))
+    network.run(1)
+    network.segments[0].cut = True
+    network.run(10)
+    for number in range(10):
+        a.withdraw(APP, str(number))
+    network.run(10)
+    events = b.watch()
+    network.segments[0].cut = False
+    network.run(3)
+    assert story(events) == [] and values(b, all=True) == []
+    assert a.show("instances")[0]["problems"] == []

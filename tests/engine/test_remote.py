@@ -1,8 +1,10 @@
 """Remote neighbors (draft 4.7.1), and hubs that accept them."""
 
+from ipaddress import ip_address
 from itertools import pairwise
 
 import pytest
+from msgspec.structs import replace
 
 from ospfgt._sim import Network, SimulatedSpeaker
 from ospfgt._wire.values import PacketType
@@ -160,3 +162,30 @@ def test_either_of_two_hubs_may_die(version):
     hubs[0].kill()
     network.run(20)
     assert [event.kind for event in events] == ["added"] * 5 + ["synced"]
+
+
+def test_a_hello_for_one_hub_does_nothing_at_another(version):
+    network = Network()
+    hubs = [SimulatedSpeaker(network, settings(version, accept=everyone(version))) for _ in "12"]
+    spoke = SimulatedSpeaker(network, settings(version, join=hubs))
+    settle(network, *hubs, spoke)
+    first, second = (ip_address(address(hub, version)).packed for hub in hubs)
+
+    def copy(packet, to):
+        if packet.datagram.destination == first:
+            spoke.send(replace(packet.datagram, destination=second))
+
+    network.underlay.drop = copy
+    network.run(10)
+    assert counter(hubs[1], "other_destination") + counter(hubs[1], "replayed") == 10
+    assert counter(hubs[1], "adjacencies_lost") == 0
+
+
+def test_a_spoke_that_has_lost_its_state_is_let_in_again(version):
+    network, hub, spoke = hub_and_spokes(version, 1)
+    for stored in spoke.stored, (0, 0):
+        spoke.kill()
+        spoke.stored = stored
+        spoke.start()
+        network.run(2)
+        assert full(spoke, hub)

@@ -111,3 +111,17 @@ def test_a_sender_without_the_key_is_no_neighbor(version, theirs, reason):
     assert states(a) == states(b) == {}
     assert a.show("interfaces")[0]["refused"][0]["reason"] == reason
     assert not any("secret" in line or "another" in line for line in a.log + b.log)
+
+
+@pytest.mark.parametrize(("version", "rfc7474"), FORMS[1:])
+def test_a_dead_neighbors_packets_do_not_bring_it_back(version, rfc7474):
+    network, a, b = chain(version, 2, links(key_chain="k", rfc7474=rfc7474), top=key_chain())
+    link = network.segments[0]
+    link.log = []
+    network.run(3)
+    b.kill()
+    network.run(10)
+    for packet in [packet for packet in link.log if packet.sender is b]:
+        b.send(packet.datagram)
+    network.run(0.1)
+    assert (states(a), counter(a, "replayed")) == ({}, 3)

@@ -153,3 +153,27 @@ def test_members_converge_through_partitions_and_changes_of_membership(version, 
             if origin in overlay.component(host, topology)
         ]
         assert values(host) == sorted(expected)
+
+
+def test_a_topology_that_breaks_in_another_area_takes_its_records_with_it(version):
+    overlay = Overlay(version, 3)
+    inner = overlay.link(0, 1, 32, area=1)
+    overlay.link(1, 2, 32)
+    a, _, c = overlay.speakers
+    publish(a, "base", scope="as")
+    publish(a, "member", topology=32, scope="as")
+    overlay.settle()
+    assert values(c) == [b"base", b"member"]
+    overlay.assign(inner)
+    overlay.settle()
+    assert values(c) == [b"base"]
+
+
+def test_a_topology_may_take_another_area_than_the_best_path(version):
+    overlay = Overlay(version, 3)
+    overlay.link(0, 1)
+    overlay.link(0, 1, 32, area=1)
+    overlay.link(1, 2, 32)
+    publish(overlay.speakers[0], "x", topology=32, scope="as")
+    overlay.settle()
+    assert values(overlay.speakers[2]) == [b"x"]

@@ -21,7 +21,8 @@ CREATE TABLE records (instance TEXT NOT NULL, app INTEGER NOT NULL, name TEXT NO
     body BLOB NOT NULL, UNIQUE (instance, app, name));
 PRAGMA application_id = 1330857812;
 PRAGMA user_version = 1;
-INSERT INTO numbers VALUES ('router_id', 16909060), ('sequence_ceiling', 1800000000);
+INSERT INTO numbers VALUES ('router_id', 16909060), ('sequence_ceiling', 1800003600),
+    ('boot_count', 1800000000);
 INSERT INTO records VALUES ('gt', 7, 'old', 2, NULL, NULL, 0, x'0001000c000700000001000268690000');
 """
 

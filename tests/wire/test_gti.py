@@ -54,9 +54,14 @@ def test_an_lsa_id_tells_its_topology(topology):
 
 
 def test_the_layout_of_the_membership_tlv():
-    body = gti.encode_membership({3: [1, 127]})
-    assert body == bytes.fromhex("8000 0014 00000003 40" + "00" * 14 + "01")
-    assert gti.decode_membership(body) == {3: (1, 127)}
+    membership = gti.Membership({3: (1, 127)}, {9: (8,)})
+    body = gti.encode_membership(membership)
+    links, routers = (
+        "8000 0014 00000003 40" + "00" * 14 + "01",
+        "8001 0014 00000009 0080" + "00" * 14,
+    )
+    assert body == bytes.fromhex(links + routers)
+    assert gti.decode_membership(body) == membership
 
 
 def test_hostnames():
