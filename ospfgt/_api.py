@@ -6,7 +6,17 @@ from contextlib import aclosing
 from typing import Any
 
 from ._errors import RequestError
-from ._records import Event, Placement, Record, ScopeName, Submission, Tlvs, submission
+from ._records import (
+    Event,
+    Placement,
+    Record,
+    ScopeName,
+    Submission,
+    Tlvs,
+    check_app,
+    check_name,
+    submission,
+)
 
 
 def submissions(
@@ -16,6 +26,16 @@ def submissions(
         raise RequestError("records must be a mapping from names to lists of (type, bytes) pairs")
     # A copy, since the caller's other tasks run while a long batch is read.
     return (submission(app, name, tlvs, placement) for name, tlvs in list(records.items()))
+
+
+def checked_names(app: int, names: Iterable[str]) -> list[str]:
+    check_app(app)
+    if isinstance(names, str) or not isinstance(names, Iterable):
+        raise RequestError("names must be a list of names")
+    names = list(names)
+    for name in names:
+        check_name(name)
+    return names
 
 
 class AsyncNode(ABC):
@@ -63,9 +83,15 @@ class AsyncNode(ABC):
         placement = Placement(scope, area, interface, topology)
         await self._publish(submissions(app, records, placement), keep, instance)
 
-    @abstractmethod
     async def withdraw(self, app: int, name: str, *, instance: str | None = None) -> bool:
         """Flush a record, whichever client published it. False if there was none."""
+        return bool(await self.withdraw_many(app, [name], instance=instance))
+
+    @abstractmethod
+    async def withdraw_many(
+        self, app: int, names: Iterable[str], *, instance: str | None = None
+    ) -> int:
+        """Flush these records, and give the number that there were."""
 
     @abstractmethod
     async def records(
@@ -95,6 +121,10 @@ class AsyncNode(ABC):
         instance: str | None = None,
     ) -> list[dict[str, Any]]:
         """The rows that `ospfgt show TOPIC --json` prints."""
+
+    @abstractmethod
+    async def call(self, application: str, request: Mapping[str, Any]) -> Any:
+        """Ask an application that runs within the speaker; see `Speaker.provide`."""
 
     @abstractmethod
     async def reload(self) -> list[str]:

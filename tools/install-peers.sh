@@ -2,7 +2,8 @@
 # Installs the Debian packages that the interoperability tests run, without starting any service.
 set -eu
 
-packages="iproute2 nftables tshark bird2 frr frr-pythontools"
+packages="iproute2 nftables tshark bird2 frr frr-pythontools
+bind9-dnsutils curl haproxy prometheus systemd libyang2-tools serf"
 
 if [ "$(id -u)" != 0 ] || ! command -v apt-get >/dev/null; then
     echo "Not root on Debian, so not installing: $packages"
@@ -38,7 +39,7 @@ apt-get install -qq --yes --no-install-recommends $missing >/dev/null
 for package in $missing; do
     case $package in
     bird2) unit=bird ;;
-    frr) unit=frr ;;
+    frr | haproxy | prometheus) unit=$package ;;
     *) continue ;;
     esac
     systemctl disable "$unit" >/dev/null 2>&1 || true

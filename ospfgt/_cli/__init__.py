@@ -24,6 +24,11 @@ _MODULES = {
     "records": "reading",
     "watch": "reading",
     "show": "show",
+    "service": "services",
+    "members": "services",
+    "measure": "measure",
+    "imp": "imp",
+    "decode": "decode",
 }
 
 

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
-from .._settings import (
+from .._settings import Settings
+from .._settings.instances import (
     BACKBONE,
     MOST_TOPOLOGIES_PER_LINK,
     AcceptSettings,
@@ -12,7 +13,6 @@ from .._settings import (
     KeyChainSettings,
     LinkSettings,
     RemoteNeighborSettings,
-    Settings,
 )
 from .._text import quoted, suggestion
 from .._wire.addresses import address_text, dotted

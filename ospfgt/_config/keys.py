@@ -5,7 +5,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from .._settings import KeyChainSettings, KeySettings, Secret
+from .._settings.base import Secret
+from .._settings.instances import KeyChainSettings, KeySettings
 from .._text import decode_text
 from .._wire.authentication import ALGORITHMS
 from .problem import Problem

@@ -13,6 +13,7 @@ from .checks import check
 from .keys import with_secrets
 from .problem import Problem
 from .reading import read_section
+from .services import with_services
 
 _LARGEST_FILE = 4 * 2**20
 
@@ -24,6 +25,7 @@ class Config:
         self._origin = source, folder, table
         try:
             settings = read_section(Settings, table(), "", folder)
+            settings = with_services(settings, folder, read_table)
             chains = enumerate(settings.key_chain, 1)
             self._settings = replace(
                 settings, key_chain=tuple(with_secrets(c, f"key_chain[{n}]") for n, c in chains)

@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
-from .._settings import Section, Settings
+from .._settings import Settings
+from .._settings.base import Section
 from .._text import printable, quoted, suggestion
 from .problem import Problem
 from .values import READERS, text
@@ -35,12 +36,13 @@ def read_section(section: type[S], table: object, where: str, folder: Path) -> S
     for name, field in fields.items():
         if field.required and name not in table:
             raise Problem(prefix + name, "this key is required")
-    return section(
-        **{
-            key: _read(fields[key].type, value, prefix + key, folder)
-            for key, value in table.items()
-        }
-    )
+    values = {key: _read(fields[key].type, table[key], prefix + key, folder) for key in table}
+    result = section(**values)
+    try:
+        result.validate()
+    except ValueError as error:
+        raise Problem(where, str(error)) from None
+    return result
 
 
 def _hint(section: type[Section], key: str) -> str:
@@ -80,6 +82,15 @@ def _read(kind: Any, value: object, where: str, folder: Path) -> object:
             _read(arguments[0], item, f"{where}[{number}]", folder)
             for number, item in enumerate(values, 1)
         )
+    if origin is dict:
+        if not isinstance(value, Mapping):
+            raise Problem(where, "expected a table")
+        return {
+            _read(arguments[0], key, where, folder): _read(
+                arguments[1], item, f"{where}.{key}", folder
+            )
+            for key, item in value.items()
+        }
     if isinstance(kind, type) and issubclass(kind, Section):
         return read_section(kind, value, where, folder)
     try:

@@ -5,7 +5,17 @@ import re
 from collections.abc import Callable
 from ipaddress import IPv6Address, ip_address, ip_network
 
-from .._settings import Address, AreaId, Hostname, Moment, Name, Prefix, RouterId, Secret
+from .._settings.base import (
+    Address,
+    AreaId,
+    Hostname,
+    HostPort,
+    Moment,
+    Name,
+    Prefix,
+    RouterId,
+    Secret,
+)
 from .._text import quoted
 from .._wire.addresses import parse_dotted
 
@@ -60,6 +70,16 @@ def _prefix(value: object) -> str:
     return str(network)
 
 
+def host_port(value: object) -> HostPort:
+    host, _, port = text(value).rpartition(":")
+    try:
+        if (":" in host and not host.startswith("[")) or not 0 < int(port) < 65536:
+            raise ValueError
+        return HostPort(str(ip_address(host.strip("[]"))), int(port))
+    except ValueError:
+        raise _expected('an address and a port, such as "127.0.0.1:8653"', value) from None
+
+
 def _name(value: object) -> str:
     if not re.fullmatch(r"[\w.-]{1,64}", name := text(value)):
         raise _expected("up to 64 letters, digits, dots, hyphens and underscores", value)
@@ -103,6 +123,7 @@ READERS: dict[object, Callable[[object], object]] = {
     AreaId: _area_id,
     Address: _address,
     Prefix: _prefix,
+    HostPort: host_port,
     Name: _name,
     Hostname: hostname,
     Moment: _moment,

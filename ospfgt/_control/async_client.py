@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,7 +12,7 @@ from .._api import AsyncNode
 from .._errors import DisconnectedError
 from .._records import Event, Record, Submission
 from . import conversation
-from .messages import Records, Reload, Request, Show, Subscribe, Withdraw
+from .messages import Call, Records, Reload, Request, Show, Subscribe
 
 
 class _Connection(conversation.Conversation, asyncio.Protocol):
@@ -106,8 +106,11 @@ class AsyncClient(AsyncNode):
             if self._connection is connection:
                 self._connection = None
 
-    async def withdraw(self, app: int, name: str, *, instance: str | None = None) -> bool:
-        return bool((await self._call([Withdraw(app=app, name=name, instance=instance)]))[0])
+    async def withdraw_many(
+        self, app: int, names: Iterable[str], *, instance: str | None = None
+    ) -> int:
+        parts = conversation.withdraw_parts(app, names, instance)
+        return sum([int((await self._call([part]))[0]) for part in parts])
 
     async def records(
         self, app: int | None = None, *, all: bool = False, instance: str | None = None
@@ -125,6 +128,9 @@ class AsyncClient(AsyncNode):
     ) -> list[dict[str, Any]]:
         request = Show(topic=topic, rejected=rejected, detail=detail, instance=instance)
         return list(map(msgspec.json.decode, (await self._call([request]))[1]))
+
+    async def call(self, application: str, request: Mapping[str, Any]) -> Any:
+        return (await self._call([Call(application=application, request=dict(request))]))[0]
 
     async def reload(self) -> list[str]:
         return list((await self._call([Reload()]))[0]["warnings"])

@@ -14,7 +14,7 @@ from .._api import submissions
 from .._errors import DisconnectedError
 from .._records import Event, Placement, Record, ScopeName, Submission, Tlvs, submission
 from . import conversation
-from .messages import Records, Reload, Request, Show, Subscribe, Withdraw
+from .messages import Call, Records, Reload, Request, Show, Subscribe
 
 
 class _Connection(conversation.Conversation):
@@ -112,7 +112,12 @@ class Client:
 
     def withdraw(self, app: int, name: str, *, instance: str | None = None) -> bool:
         """As `AsyncNode.withdraw`."""
-        return bool(self._call([Withdraw(app=app, name=name, instance=instance)])[0])
+        return bool(self.withdraw_many(app, [name], instance=instance))
+
+    def withdraw_many(self, app: int, names: Iterable[str], *, instance: str | None = None) -> int:
+        """As `AsyncNode.withdraw_many`."""
+        parts = conversation.withdraw_parts(app, names, instance)
+        return sum(int(self._call([part])[0]) for part in parts)
 
     def records(
         self, app: int | None = None, *, all: bool = False, instance: str | None = None
@@ -154,6 +159,10 @@ class Client:
             [Show(topic=topic, rejected=rejected, detail=detail, instance=instance)]
         )
         return list(map(msgspec.json.decode, items))
+
+    def call(self, application: str, request: Mapping[str, Any]) -> Any:
+        """As `AsyncNode.call`."""
+        return self._call([Call(application=application, request=dict(request))])[0]
 
     def reload(self) -> list[str]:
         """As `AsyncNode.reload`."""

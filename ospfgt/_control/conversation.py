@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from .._api import checked_names
 from .._errors import DisconnectedError, RequestError
 from .._host.paths import find_socket
 from .._records import Event, Record, Submission
@@ -21,12 +22,14 @@ from .messages import (
     Reply,
     Request,
     SubmissionJson,
+    Withdraw,
     line,
 )
 
 GREETING_TIMEOUT = 10.0
 READ_SIZE = 2**16
 _PART_SIZE = 2**17
+_NAMES_IN_PART = 500
 
 _decode_reply = msgspec.json.Decoder(Reply).decode
 _decode_record = msgspec.json.Decoder(RecordJson).decode
@@ -78,6 +81,12 @@ def publish_parts(
         part.append(SubmissionJson.of(record))
         size += record_size
     yield Publish(records=part, keep=keep, instance=instance)
+
+
+def withdraw_parts(app: int, names: Iterable[str], instance: str | None) -> Iterator[Withdraw]:
+    names = checked_names(app, names)
+    for start in range(0, len(names) or 1, _NAMES_IN_PART):
+        yield Withdraw(app=app, names=names[start : start + _NAMES_IN_PART], instance=instance)
 
 
 class Conversation:

@@ -126,7 +126,7 @@ class Publish(Request, tag="publish", kw_only=True):
 
 class Withdraw(Request, tag="withdraw", kw_only=True):
     app: int
-    name: str
+    names: list[str]
     instance: str | None = None
 
 
@@ -155,7 +155,12 @@ class Reload(Request, tag="reload"):
     pass
 
 
-AnyRequest = Publish | Withdraw | Records | Subscribe | Show | Reload
+class Call(Request, tag="call", kw_only=True):
+    application: str
+    request: dict[str, Any]
+
+
+AnyRequest = Publish | Withdraw | Records | Subscribe | Show | Reload | Call
 
 
 class Failure(Struct):

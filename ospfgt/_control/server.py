@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import socket
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable, Iterable
 from typing import Any, Protocol, TypeVar
 
 import msgspec
@@ -31,7 +31,9 @@ class Operations(Protocol):
 
     async def publish(self, batch: Batch) -> None: ...
 
-    async def withdraw(self, app: int, name: str, instance: str | None) -> bool: ...
+    async def withdraw(self, app: int, names: Iterable[str], instance: str | None) -> int: ...
+
+    async def call(self, application: str, request: dict[str, Any], gone: asyncio.Event) -> Any: ...
 
     async def release(self, owner: Hashable) -> None: ...
 
@@ -86,6 +88,7 @@ class _Session:
         self._operations = operations
         self._reader = reader
         self._writer = writer
+        self._gone = asyncio.Event()
         self._unfinished: tuple[object, Batch | Error] | None = None
         """A publish of which more is to come, or what refused an earlier part of it."""
 
@@ -103,6 +106,7 @@ class _Session:
             pass
         finally:
             self._writer.close()
+            self._gone.set()
             await self._operations.release(self)
 
     async def _read_line(self) -> bytes:
@@ -128,15 +132,15 @@ class _Session:
                 self._unfinished = (request_id, refusal) if more else None
                 raise refusal from None
             request_id = request.id
-            reply = {"id": request_id, "result": await self._perform(request)}
+            reply = line({"id": request_id, "result": await self._perform(request)})
         except Error as error:
-            reply = {"id": request_id, "error": Failure.of(error)}
+            reply = line({"id": request_id, "error": Failure.of(error)})
         except OSError:
             raise
         except Exception:
             _log.exception("a request failed")
-            reply = {"id": request_id, "error": Failure("internal", "see the speaker's log")}
-        await self._write(line(reply))
+            reply = line({"id": request_id, "error": Failure("internal", "see the speaker's log")})
+        await self._write(reply)
 
     async def _perform(self, request: messages.AnyRequest) -> object:
         operations = self._operations
@@ -146,7 +150,7 @@ class _Session:
                 continued = unfinished is not None and unfinished[0] == request.id
                 await self._publish(request, unfinished[1] if unfinished and continued else None)
             case messages.Withdraw():
-                return await operations.withdraw(request.app, request.name, request.instance)
+                return await operations.withdraw(request.app, request.names, request.instance)
             case messages.Records():
                 records = operations.records(request.app, request.all, request.instance)
                 await self._stream(request, records, RecordJson.of)
@@ -156,6 +160,8 @@ class _Session:
                 options = {"rejected": request.rejected, "detail": request.detail}
                 rows = operations.show(request.topic, request.instance, **options)
                 await self._stream(request, rows, lambda row: row)
+            case messages.Call():
+                return await operations.call(request.application, request.request, self._gone)
             case messages.Reload():
                 return {"warnings": await operations.reload()}
         return None

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable
 from fnmatch import fnmatchcase
 from typing import TYPE_CHECKING
 
-from .._settings import InterfaceSettings, LinkSettings
+from .._settings.instances import InterfaceSettings, LinkSettings
 from .._wire.addresses import address_text, dotted, is_link_local_v6
 from .._wire.errors import PeerError
 from .._wire.values import Hello

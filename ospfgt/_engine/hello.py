@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._settings import LinkSettings
+from .._settings.instances import LinkSettings
 from .._wire.errors import PeerError
 from .._wire.values import OPTION_E, OPTION_N, Hello, PacketType
 from .links import Datagram

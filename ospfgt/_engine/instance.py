@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 
-from .._settings import InstanceSettings, KeyChainSettings, UnicastSettings
+from .._settings.instances import InstanceSettings, KeyChainSettings, UnicastSettings
 from .._wire.errors import PeerError
 from .._wire.gti import topology_of
 from .._wire.hostname import decode_hostname
@@ -28,6 +28,7 @@ from .journal import Journal
 from .leaving import Leaving
 from .links import Datagram, Link
 from .lsdb import Database, Observer
+from .monitor import Monitor
 from .neighbor import Neighbor
 from .origination import Originator
 from .reachability import Area, Reachability
@@ -70,6 +71,7 @@ class Instance:
         self.clock = clock
         self.sequence = sequence
         self.observer = observer
+        self.monitors: list[Monitor] = []
         self.journal = Journal(clock)
         self.replay_guard = security.ReplayGuard()
 
@@ -114,6 +116,9 @@ class Instance:
             for interface in busy:
                 interface.output.send_queued()
         outbox, self.outbox = self.outbox, []
+        for monitor in self.monitors:
+            for datagram in outbox:
+                monitor.packet(datagram, inbound=False)
         return outbox
 
     def set_links(self, links: Sequence[Link]) -> None:

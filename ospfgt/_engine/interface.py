@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
-from .._settings import LinkSettings
+from .._settings.instances import LinkSettings
 from .._wire.lsa import Scope
 from .._wire.values import Hello
 from .clock import Timer

@@ -63,6 +63,8 @@ class Database:
         key, capacity = lsa.key, self.instance.capacity
         self.lsas[key] = lsa
         capacity.size += len(lsa.raw)
+        for monitor in self.instance.monitors:
+            monitor.lsa_changed(self, key)
         if old is None:
             capacity.count += 1
             origin = origin_of(key)
@@ -92,6 +94,8 @@ class Database:
         del self.lsas[lsa.key]
         self.instance.capacity.count -= 1
         self._release(lsa)
+        for monitor in self.instance.monitors:
+            monitor.lsa_changed(self, lsa.key)
         origin = origin_of(lsa.key)
         self.origins[origin].remove(lsa.key)
         if not self.origins[origin]:
@@ -128,6 +132,8 @@ class Database:
 
     def close(self) -> None:
         self.instance.observer.database_closing(self)
+        for monitor in self.instance.monitors:
+            monitor.database_closing(self)
         self.closed = True
         self._timer.stop()
         capacity = self.instance.capacity

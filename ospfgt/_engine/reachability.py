@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._settings import BACKBONE
+from .._settings.instances import BACKBONE
 from .._wire.errors import PeerError
 from .._wire.gti import MEMBERSHIP_NUMBER
 from .._wire.lsa import LS_INFINITY, Function, Lsa, Scope

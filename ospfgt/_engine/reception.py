@@ -54,6 +54,8 @@ def receive(instance: Instance, datagram: Datagram) -> None:
         if numbered:
             instance.replay_guard.accept(sender, sequencing, header.type, sequence)
         instance.journal.received[header.type] += 1
+        for monitor in instance.monitors:
+            monitor.packet(datagram, inbound=True)
     except PeerError as error:
         if error.reason in _UNREMARKABLE:
             instance.journal.dropped[error.reason] += 1

@@ -7,7 +7,12 @@ from typing import TYPE_CHECKING
 
 from netaddr import IPAddress, IPSet
 
-from .._settings import AcceptSettings, LinkSettings, RemoteNeighborSettings, UnicastSettings
+from .._settings.instances import (
+    AcceptSettings,
+    LinkSettings,
+    RemoteNeighborSettings,
+    UnicastSettings,
+)
 from .._wire.addresses import address_text
 from .._wire.errors import PeerError
 from .._wire.values import Hello

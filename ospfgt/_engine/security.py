@@ -6,7 +6,7 @@ from collections import OrderedDict
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
-from .._settings import KeySettings, LinkSettings
+from .._settings.instances import KeySettings, LinkSettings
 from .._wire.authentication import NO_KEY, AuthKey, Sequencing, scheme_for
 from .._wire.errors import PeerError
 from .clock import Clock

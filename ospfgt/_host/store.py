@@ -26,6 +26,12 @@ CREATE TABLE records (
     body BLOB NOT NULL,
     UNIQUE (instance, app, name)
 );
+CREATE TABLE saved (
+    application TEXT NOT NULL,
+    key TEXT NOT NULL,
+    value BLOB NOT NULL,
+    UNIQUE (application, key)
+);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {_FORMAT};
 COMMIT;
@@ -88,6 +94,19 @@ class Store:
     def set_numbers(self, numbers: dict[str, int]) -> None:
         with self._failing("write"), self._db:
             self._db.executemany("REPLACE INTO numbers VALUES (?, ?)", numbers.items())
+
+    def saved(self, application: str) -> dict[str, bytes]:
+        with self._failing("read"):
+            query = "SELECT key, value FROM saved WHERE application = ? ORDER BY key"
+            return dict(self._db.execute(query, (application,)))
+
+    def save(self, application: str, key: str, value: bytes | None) -> None:
+        with self._failing("write"), self._db:
+            if value is None:
+                query = "DELETE FROM saved WHERE application = ? AND key = ?"
+                self._db.execute(query, (application, key))
+            else:
+                self._db.execute("REPLACE INTO saved VALUES (?, ?, ?)", (application, key, value))
 
     def records(self, instance: str) -> list[StoredRecord]:
         """In the order of their first publication, in which they chose their LSA IDs."""

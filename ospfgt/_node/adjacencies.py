@@ -11,7 +11,7 @@ from .._engine.journal import Refusal, Refusals, Transition
 from .._engine.neighbor import Neighbor
 from .._engine.remote import RemoteInterface
 from .._engine.states import InterfaceState, State
-from .._settings import LinkSettings
+from .._settings.instances import LinkSettings
 from .._wire.addresses import address_text, dotted
 
 _WAITING_FOR = {

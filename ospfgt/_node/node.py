@@ -8,7 +8,8 @@ from .._errors import RequestError
 from .._pubsub.batch import Batch
 from .._pubsub.broker import Broker
 from .._pubsub.publisher import Publisher
-from .._settings import InstanceSettings, Settings
+from .._settings import Settings
+from .._settings.instances import InstanceSettings
 from .._text import quoted, suggestion
 
 

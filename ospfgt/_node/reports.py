@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from .._engine.instance import Instance
 from .._errors import RequestError
+from .._pubsub.broker import Broker
 from .._text import quoted, suggestion
 from .._wire.addresses import dotted
 from .._wire.values import PacketType
@@ -30,6 +31,8 @@ def show(node: Node, topic: str, instance: str | None = None, **options: bool) -
 
 
 def _instances(instance: Instance) -> Iterator[Row]:
+    broker = instance.observer
+    assert isinstance(broker, Broker)
     problems = [instance.originator.conflict, instance.capacity.problem]
     yield {
         "router_id": dotted(instance.router_id),
@@ -41,6 +44,8 @@ def _instances(instance: Instance) -> Iterator[Row]:
         "neighbors": instance.neighbor_count,
         "lsas": instance.capacity.count,
         "bytes": instance.capacity.size,
+        "published": len(broker.publishers[instance.name].by_name),
+        "subscribers": sum(s.instance in (None, instance.name) for s in broker.subscriptions),
         "problems": [problem for problem in problems if problem],
     }
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 
 from .._errors import RequestError
 from .._records import Placement, Submission
-from .._settings import LARGEST_LSA
+from .._settings.instances import LARGEST_LSA
 from .._text import quoted
 from .._wire.gti import RECORD_OVERHEAD, encode_application
 from .._wire.lsa import HEADER_SIZE

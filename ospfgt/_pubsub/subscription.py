@@ -67,7 +67,7 @@ class Subscription:
         """`wake` is called whenever `take` may have something new to give."""
         self._view = view
         self._wake = wake
-        self._instance = instance
+        self.instance = instance
         self._app = app
         self._app_bytes = b"" if app is None else app.to_bytes(2)
         self._unreachable = unreachable
@@ -85,7 +85,7 @@ class Subscription:
         return sum(len(w.changed) + len(w.origins) + len(w.sweep) for w in self._watches.values())
 
     def opened(self, database: Database) -> None:
-        if self._instance in (None, database.instance.name):
+        if self.instance in (None, database.instance.name):
             watch = self._watches[database] = _Watch(database)
             watch.sweep = [*database.pending, *reversed(database.lsas)]
             if watch.sweep and self._snapshot is not None:

@@ -1,5 +1,5 @@
 """The asyncio shell that joins a node to the host and to its clients."""
 
-from .speaker import Speaker
+from .speaker import BareSpeaker
 
-__all__ = ["Speaker"]
+__all__ = ["BareSpeaker"]

@@ -12,7 +12,8 @@ from .._errors import HostError
 from .._host import netlink
 from .._host.sockets import Channel, Memberships, source_for
 from .._node import Node
-from .._settings import InstanceSettings, Settings, Transport
+from .._settings import Settings
+from .._settings.instances import InstanceSettings, Transport
 from .._text import printable
 from .._wire.addresses import address_text
 

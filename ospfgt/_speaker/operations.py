@@ -10,16 +10,20 @@ from typing import Any, TypeVar
 
 from msgspec.structs import replace
 
+from .._api import checked_names
 from .._config import Config
 from .._config.values import hostname
 from .._errors import ConfigError, DisconnectedError, Error, RequestError
 from .._node import reports
 from .._pubsub.batch import Batch
 from .._pubsub.publisher import KEPT, Publisher
-from .._records import Event, Record, check_app, check_name
-from .._settings import Hostname, RouterId, Settings
+from .._records import Event, Record, check_app
+from .._settings import Settings
+from .._settings.base import Hostname, RouterId
+from .._text import quoted, suggestion
 from .._wire.addresses import dotted
 from .driver import Driver
+from .extension import Extension, Handler
 from .state import State
 
 T = TypeVar("T")
@@ -39,33 +43,50 @@ class Operations:
         self._state = state
         self._turn = asyncio.Lock()
         self._changes: set[asyncio.Task[Any]] = set()
+        self._reloading = asyncio.Lock()
+        self._extensions: list[Extension] = []
+        self.handlers: dict[str, Handler] = {}
         self._stopping = False
         self._stopped = False
         self._readers: set[asyncio.Event] = set()
 
     # Life
 
-    async def start(self) -> None:
+    async def start(self, extensions: Iterable[Extension]) -> None:
         await self._apply(self.config, starting=True)
         for name in await self._state.instances():
             if name not in self._node.instances:
                 _log.warning("records are kept for instance %s, which is not configured", name)
+        self._extensions = list(extensions)
+        await self._configure_extensions()
 
     async def reload(self, config: Config | None = None) -> list[str]:
-        async def change() -> list[str]:
+        async with self._reloading:
             try:
                 new = config or await asyncio.to_thread(self.config._reloaded)
-                for key in "socket", "socket_group", "state_dir":
-                    if getattr(new._settings, key) != getattr(self.config._settings, key):
-                        raise ConfigError(f"{key} cannot change while running; restart for that")
-                await self._apply(new)
+                await self._switch_to(new)
             except Error as error:
                 _log.error("the configuration stays as it was: %s", error)
                 raise
-            _log.info("reloaded the configuration")
-            return new.warnings
+        _log.info("reloaded the configuration")
+        return new.warnings
 
-        return await self._change(change)
+    async def _switch_to(self, new: Config) -> None:
+        old = self.config
+        for key in "socket", "socket_group", "state_dir":
+            if getattr(new._settings, key) != getattr(old._settings, key):
+                raise ConfigError(f"{key} cannot change while running; restart for that")
+        await self._change(lambda: self._apply(new))
+        try:
+            await self._configure_extensions()
+        except Error:
+            await self._change(lambda: self._apply(old))
+            await self._configure_extensions()
+            raise
+
+    async def _configure_extensions(self) -> None:
+        for extension in self._extensions:
+            await extension.configure(self.config._settings)
 
     async def _apply(self, config: Config, *, starting: bool = False) -> None:
         settings = await self._completed(config._settings)
@@ -100,6 +121,9 @@ class Operations:
     async def stop(self) -> None:
         """Withdraw everything from the network. Kept records stay on disk."""
         try:
+            async with self._reloading:
+                while self._extensions:
+                    await self._extensions.pop().close()
             async with self._turn:
                 self._stopping = True
                 await self._driver.retire(list(self._node.instances.values()))
@@ -113,7 +137,7 @@ class Operations:
     async def _change(self, change: Callable[[], Coroutine[Any, Any, T]]) -> T:
         async def in_turn() -> T:
             async with self._turn:
-                self._check_running()
+                self.check_running()
                 return await change()
 
         task = asyncio.create_task(in_turn())
@@ -121,7 +145,7 @@ class Operations:
         task.add_done_callback(self._changes.discard)
         return await asyncio.shield(task)
 
-    def _check_running(self) -> None:
+    def check_running(self) -> None:
         if self._stopping:
             raise DisconnectedError("the speaker is stopping")
 
@@ -141,7 +165,7 @@ class Operations:
         self._driver.run()
 
     def batch(self, instance: str | None, owner: Hashable, keep: bool) -> Batch:
-        self._check_running()
+        self.check_running()
         if keep:
             self._state.check_can_keep()
         return self._node.batch(instance, KEPT if keep else owner)
@@ -170,17 +194,16 @@ class Operations:
         else:
             await self._change(change)
 
-    async def withdraw(self, app: int, name: str, instance: str | None) -> bool:
-        check_app(app)
-        check_name(name)
+    async def withdraw(self, app: int, names: Iterable[str], instance: str | None) -> int:
+        wanted = dict.fromkeys((app, name) for name in checked_names(app, names))
 
-        async def change() -> bool:
+        async def change() -> int:
             publisher = self._node.publisher(instance)
-            found = (app, name) in publisher.by_name
-            if _is_kept(publisher, (app, name)):
-                await self._state.forget(publisher.instance.name, [(app, name)])
-            self._apply_now([(app, name)], publisher.withdraw)
-            return found
+            found = [name for name in wanted if name in publisher.by_name]
+            if kept := [name for name in found if _is_kept(publisher, name)]:
+                await self._state.forget(publisher.instance.name, kept)
+            await self._each(found, publisher.withdraw)
+            return len(found)
 
         return await self._change(change)
 
@@ -194,13 +217,20 @@ class Operations:
         with contextlib.suppress(DisconnectedError):
             await self._change(change)
 
+    async def call(self, application: str, request: dict[str, Any], gone: asyncio.Event) -> Any:
+        self.check_running()
+        if application not in self.handlers:
+            hint = suggestion(application, self.handlers)
+            raise RequestError(f"no application {quoted(application)} runs in this speaker{hint}")
+        return await self.handlers[application](request, gone)
+
     # Reading
 
     async def events(
         self, app: int | None, all: bool, instance: str | None
     ) -> AsyncGenerator[list[Event], None]:
         """Ends when the speaker has stopped."""
-        self._check_running()
+        self.check_running()
         if app is not None:
             check_app(app)
         self._node.select(instance)
@@ -229,12 +259,12 @@ class Operations:
                 if events[0].kind == "synced":
                     return
                 yield [event.record for event in events if event.record]
-        self._check_running()
+        self.check_running()
 
     async def show(
         self, topic: str, instance: str | None, **options: bool
     ) -> AsyncGenerator[list[reports.Row], None]:
-        self._check_running()
+        self.check_running()
         rows = reports.show(self._node, topic, instance, **options)
         while True:
             self._driver.touch()

@@ -2,18 +2,19 @@ import asyncio
 import contextlib
 import itertools
 import logging
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from typing import Any, Self
 
 from .._api import AsyncNode
 from .._config import Config
 from .._control.listener import listening
 from .._control.server import serving
-from .._errors import ConfigError, DisconnectedError, Error
+from .._errors import ConfigError, DisconnectedError, Error, RequestError
 from .._host.paths import default_socket, default_state_dir
 from .._node import Node
 from .._records import Event, Record, Submission
 from .driver import Driver, real_clock
+from .extension import Extension, Handler
 from .operations import Operations
 from .state import State
 
@@ -21,12 +22,8 @@ _log = logging.getLogger("ospfgt")
 _AT_ONCE = 1000
 
 
-class Speaker(AsyncNode):
-    """An OSPF-GT speaker in this process, for `async with`. It logs to the logger "ospfgt".
-
-    Entering raises HostError if the host refuses it something. Leaving withdraws all its records
-    from the network and waits for the neighbors to acknowledge that, for as long as they answer.
-    """
+class BareSpeaker(AsyncNode):
+    """A speaker without the built-in applications, which are written against it."""
 
     def __init__(self, config: Config) -> None:
         if not isinstance(config, Config):
@@ -50,22 +47,28 @@ class Speaker(AsyncNode):
             listener = stack.enter_context(listening(path, settings.socket_group)) if path else None
             driver = Driver(Node(clock, state.sequence))
             stack.callback(driver.close)
-            operations = Operations(self._config, driver, state)
-            await operations.start()
-            if listener:
-                await stack.enter_async_context(serving(listener, operations))
-                _log.info("listening on %s", path)
+            operations = self._running = Operations(self._config, driver, state)
+            self._node, self._state = driver.node, state
+            self._closed.clear()
+            stack.callback(self._stopped)
+            clients = await stack.enter_async_context(contextlib.AsyncExitStack())
             stack.push_async_callback(operations.stop)
-            self._stack, self._running = stack.pop_all(), operations
-        self._closed.clear()
+            await operations.start(self._extensions())
+            if listener:
+                await clients.enter_async_context(serving(listener, operations))
+                _log.info("listening on %s", path)
+            self._stack = stack.pop_all()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
+        await self._stack.aclose()
+
+    def _stopped(self) -> None:
         self._config, self._running = self._operations.config, None
-        try:
-            await self._stack.aclose()
-        finally:
-            self._closed.set()
+        self._closed.set()
+
+    def _extensions(self) -> list[Extension]:
+        return []
 
     @property
     def _operations(self) -> Operations:
@@ -76,8 +79,10 @@ class Speaker(AsyncNode):
     async def wait_closed(self) -> None:
         await self._closed.wait()
 
-    async def withdraw(self, app: int, name: str, *, instance: str | None = None) -> bool:
-        return await self._operations.withdraw(app, name, instance)
+    async def withdraw_many(
+        self, app: int, names: Iterable[str], *, instance: str | None = None
+    ) -> int:
+        return await self._operations.withdraw(app, names, instance)
 
     async def records(
         self, app: int | None = None, *, all: bool = False, instance: str | None = None
@@ -94,6 +99,31 @@ class Speaker(AsyncNode):
     ) -> list[dict[str, Any]]:
         rows = self._operations.show(topic, instance, rejected=rejected, detail=detail)
         return [row async for some in rows for row in some]
+
+    async def call(self, application: str, request: Mapping[str, Any]) -> Any:
+        return await self._operations.call(application, dict(request), self._closed)
+
+    def provide(self, application: str, handler: Handler) -> None:
+        """Answer each `call(application, request)` with `await handler(request, gone)`.
+
+        Requests and answers are JSON values. `gone` is an event that is set when the caller's
+        connection ends. An `Error` that the handler raises reaches the caller.
+        """
+        if self._operations.handlers.setdefault(application, handler) != handler:
+            raise RequestError(f"application {application!r} is provided already")
+
+    async def save(self, application: str, key: str, value: bytes | None) -> None:
+        """Put a value on disk, or with None delete it. It stays on this host.
+
+        With `state_dir = false`, nothing is saved.
+        """
+        self._operations.check_running()
+        await self._state.save(application, key, value)
+
+    async def saved(self, application: str) -> dict[str, bytes]:
+        """All that an application has saved, by key."""
+        self._operations.check_running()
+        return await self._state.saved(application)
 
     async def reload(self, config: Config | None = None) -> list[str]:
         """Apply `config`, or else what the present configuration's files say now."""

@@ -106,5 +106,11 @@ class State:
 
         return await self._do(read) or []
 
+    async def saved(self, application: str) -> dict[str, bytes]:
+        return await self._do(lambda store: store.saved(application)) or {}
+
+    async def save(self, application: str, key: str, value: bytes | None) -> None:
+        await self._do(lambda store: store.save(application, key, value))
+
     async def instances(self) -> list[str]:
         return await self._do(Store.instances) or []

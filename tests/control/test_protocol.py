@@ -51,7 +51,7 @@ def test_a_conversation(path, lines):
         first = stream.ask({"op": "subscribe", "app": 7})
         assert first == {"id": None, "item": {"kind": "added", "reason": None, "record": record}}
         assert stream.read()["item"] == {"kind": "synced", "reason": None, "record": None}
-        assert lines.ask({"op": "withdraw", "app": 7, "name": "greeting"})["result"] is True
+        assert lines.ask({"op": "withdraw", "app": 7, "names": ["greeting"]})["result"] == 1
         assert stream.read()["item"] == {"kind": "removed", "reason": "withdrawn", "record": record}
 
 

@@ -19,6 +19,8 @@ CREATE TABLE numbers (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROW
 CREATE TABLE records (instance TEXT NOT NULL, app INTEGER NOT NULL, name TEXT NOT NULL,
     scope INTEGER NOT NULL, area INTEGER, interface TEXT, topology INTEGER NOT NULL,
     body BLOB NOT NULL, UNIQUE (instance, app, name));
+CREATE TABLE saved (application TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL,
+    UNIQUE (application, key));
 PRAGMA application_id = 1330857812;
 PRAGMA user_version = 1;
 INSERT INTO numbers VALUES ('router_id', 16909060), ('sequence_ceiling', 1800003600),

@@ -1,18 +1,11 @@
-"""Typed settings. The field names are the configuration file's keys; `_config` fills them in."""
+"""The settings of instances, their links and their keys."""
 
 from pathlib import Path
-from typing import Annotated, Literal, NewType
+from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta
 
-RouterId = NewType("RouterId", int)
-AreaId = NewType("AreaId", int)
-Address = NewType("Address", bytes)
-Prefix = NewType("Prefix", str)
-Name = NewType("Name", str)
-Hostname = NewType("Hostname", str)
-Moment = NewType("Moment", float)
-"""Seconds since 1970."""
+from .base import Address, AreaId, Moment, Name, Prefix, RouterId, Secret, Section
 
 Byte = Annotated[int, Meta(ge=0, le=255)]
 Seconds = Annotated[int, Meta(ge=1, le=65535)]
@@ -25,17 +18,6 @@ LARGEST_LSA = 65412
 # With these two, the largest router-LSA that we can be asked for still fits in a packet.
 MOST_NEIGHBORS = 1024
 MOST_TOPOLOGIES_PER_LINK = 12
-
-
-class Secret(bytes):
-    def __repr__(self) -> str:
-        return "<secret>"
-
-    __str__ = __repr__
-
-
-class Section(Struct, frozen=True, kw_only=True):
-    """A table of the configuration file."""
 
 
 class KeySettings(Section, frozen=True, kw_only=True):
@@ -164,16 +146,3 @@ class InstanceSettings(Section, frozen=True, kw_only=True):
         needed.update((4 if len(n.address) == 4 else 6, n.transport) for n in self.remote_neighbor)
         needed.update((6 if ":" in p else 4, a.transport) for a in self.accept for p in a.prefixes)
         return needed
-
-
-class Settings(Section, frozen=True, kw_only=True):
-    """For `socket` and `state_dir`, None is the default place and False is none at all."""
-
-    router_id: RouterId | None = None
-    hostname: Hostname | Literal[False] | None = None
-    socket: Path | Literal[False] | None = None
-    socket_group: str | None = None
-    state_dir: Path | Literal[False] | None = None
-    max_clients: Annotated[int, Meta(ge=1)] = 256
-    key_chain: tuple[KeyChainSettings, ...] = ()
-    instance: tuple[InstanceSettings, ...] = ()

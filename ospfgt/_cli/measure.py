@@ -1,0 +1,6 @@
+import click
+
+
+@click.command()
+def measure() -> None:
+    raise NotImplementedError

@@ -1,0 +1,38 @@
+"""What settings are made of. `_config.values` has a reader for each of these types."""
+
+from typing import NamedTuple, NewType
+
+from msgspec import Struct
+
+RouterId = NewType("RouterId", int)
+AreaId = NewType("AreaId", int)
+Address = NewType("Address", bytes)
+Prefix = NewType("Prefix", str)
+Name = NewType("Name", str)
+Hostname = NewType("Hostname", str)
+Moment = NewType("Moment", float)
+"""Seconds since 1970."""
+
+
+class HostPort(NamedTuple):
+    """Written "ADDRESS:PORT", or "[ADDRESS]:PORT" for IPv6."""
+
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Secret(bytes):
+    def __repr__(self) -> str:
+        return "<secret>"
+
+    __str__ = __repr__
+
+
+class Section(Struct, frozen=True, kw_only=True):
+    """A table of the configuration file."""
+
+    def validate(self) -> None:
+        """Raise ValueError, with a message for the user, if the keys do not go together."""

@@ -1,0 +1,1 @@
+"""Applications that come with ospfgt. They use the speaker only through its public API."""
