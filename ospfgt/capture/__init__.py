@@ -1,0 +1,1 @@
+"""Captured traffic. Only `ospfgt.capture.layers` is public, and only it loads scapy."""

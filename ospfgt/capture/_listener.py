@@ -1,0 +1,189 @@
+"""A tap: the OSPF and IS-IS that an interface sends and receives. It sends nothing."""
+
+import asyncio
+import contextlib
+import ctypes
+import errno
+import socket
+import struct
+from collections.abc import AsyncIterator
+from typing import Self
+
+from .._errors import HostError
+from .._text import quoted
+from ._files import Frame
+from ._fragments import OSPF
+from ._links import IPV4, IPV6, LINUX_COOKED, OSI
+
+_BUFFER = 8 * 2**20
+_LARGEST = 2**16 + 64
+_BATCH = 64
+
+# From Linux's headers; Python does not name them all.
+_ETH_P_ALL = 3
+_ARPHRD_LOOPBACK = 772
+_SO_ATTACH_FILTER = 26
+_SO_TIMESTAMP = 29
+_SO_RCVBUFFORCE = 33
+_SOL_PACKET = 263
+_PACKET_ADD_MEMBERSHIP = 1
+_PACKET_STATISTICS = 6
+_PACKET_MR_ALLMULTI = 2
+
+_TIMEVAL = struct.Struct("ll")
+_COOKED = struct.Struct("!HHH8sH")
+
+# Classic BPF. A packet starts at its network header, whatever the link.
+_WORD, _BYTE, _BYTE_PAST_HEADER, _MEASURE_HEADER, _IF, _RETURN = 0x20, 0x30, 0x50, 0xB1, 0x15, 0x06
+_ETHERTYPE = 0xFFFFF000
+_AH, _FRAGMENT = 51, 44
+# Label, operation, operand, and for a test where to go if it holds and if not.
+_FILTER = (
+    ("", _WORD, _ETHERTYPE, "", ""),
+    ("", _IF, IPV4, "ipv4", ""),
+    ("", _IF, IPV6, "ipv6", ""),
+    ("", _IF, OSI, "keep", ""),
+    ("", _WORD, 0, "", ""),
+    ("", _IF, 0xFEFE0383, "keep", "drop"),
+    ("ipv4", _BYTE, 9, "", ""),
+    ("", _IF, _AH, "", "protocol"),
+    ("", _MEASURE_HEADER, 0, "", ""),
+    ("", _BYTE_PAST_HEADER, 0, "", ""),
+    ("", _IF, OSPF, "keep", "drop"),
+    ("ipv6", _BYTE, 6, "", ""),
+    ("", _IF, _AH, "next header", ""),
+    ("", _IF, _FRAGMENT, "", "protocol"),
+    ("next header", _BYTE, 40, "", ""),
+    ("", _IF, _AH, "keep", ""),
+    ("protocol", _IF, OSPF, "keep", "drop"),
+    ("keep", _RETURN, _LARGEST, "", ""),
+    ("drop", _RETURN, 0, "", ""),
+)
+
+
+def _assembled() -> bytes:
+    labels = {label: at for at, (label, *_) in enumerate(_FILTER)}
+    return b"".join(
+        struct.pack("HBBI", code, *(labels[to] - at - 1 if to else 0 for to in targets), operand)
+        for at, (_, code, operand, *targets) in enumerate(_FILTER)
+    )
+
+
+class Listener:
+    """Use `async for`, or call `receive` whenever `fileno` is readable.
+
+    Frames have Linux's cooked header, so that Ethernet and tunnels look alike.
+    """
+
+    def __init__(self, interface: str, tap: socket.socket) -> None:
+        self.interface = interface
+        self._socket = tap
+        self._number = 0
+        self._dropped = 0
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def gone(self) -> bool:
+        """Whether the interface was deleted. A new one of the same name needs a new listener."""
+        return not self._socket.getsockname()[0]
+
+    @property
+    def dropped(self) -> int:
+        """How many frames the kernel had no room for."""
+        statistics = self._socket.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8)
+        self._dropped += int(struct.unpack("II", statistics)[1])
+        return self._dropped
+
+    def receive(self) -> Frame | None:
+        """The next frame, or None if none is waiting."""
+        while True:
+            try:
+                data, ancillary, _, sender = self._socket.recvmsg(
+                    _LARGEST, socket.CMSG_SPACE(_TIMEVAL.size)
+                )
+            except BlockingIOError:
+                return None
+            except OSError as error:
+                # Said once when the link goes down. Frames come again when it is up.
+                if error.errno == errno.ENETDOWN:
+                    continue
+                raise
+            _, protocol, direction, hardware, address = sender
+            outgoing = direction == socket.PACKET_OUTGOING
+            if outgoing and hardware == _ARPHRD_LOOPBACK:
+                continue  # It is about to come in as well.
+            seconds, microseconds = _TIMEVAL.unpack(ancillary[0][2])
+            data = _COOKED.pack(direction, hardware, len(address), address, protocol) + data
+            self._number += 1
+            time = seconds + microseconds / 1e6
+            return Frame(self._number, time, LINUX_COOKED, data, outgoing=outgoing)
+
+    async def __aiter__(self) -> AsyncIterator[Frame]:
+        """Raises HostError once the interface is deleted. Cancel the reader before `close`."""
+        while True:
+            while frame := self.receive():
+                yield frame
+                if frame.number % _BATCH == 0:
+                    await asyncio.sleep(0)
+            if self.gone:
+                raise HostError(f"the interface {quoted(self.interface)} is gone")
+            await self._wait()
+
+    async def _wait(self) -> None:
+        loop, readable, descriptor = asyncio.get_running_loop(), asyncio.Event(), self.fileno()
+        loop.add_reader(descriptor, readable.set)
+        # Nothing wakes the socket when a link that is already down is deleted.
+        timer = loop.call_later(1, readable.set)
+        try:
+            await readable.wait()
+        finally:
+            timer.cancel()
+            loop.remove_reader(descriptor)
+
+
+def listen(interface: str) -> Listener:
+    """Start to listen at once. Raises HostError."""
+    try:
+        index = socket.if_nametoindex(interface)
+    except (OSError, ValueError):
+        raise HostError(f"there is no interface {quoted(interface)}") from None
+    try:
+        with contextlib.ExitStack() as on_failure:
+            # With protocol 0 nothing comes before `bind`, so nothing slips past the filter.
+            tap = on_failure.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, 0))
+            _set_options(tap, index)
+            tap.bind((interface, _ETH_P_ALL))
+            on_failure.pop_all()
+    except PermissionError:
+        raise HostError(
+            f"listening on {quoted(interface)} needs CAP_NET_RAW. Run as root; or grant it, with "
+            "AmbientCapabilities=CAP_NET_RAW in a systemd unit or --cap-add NET_RAW for a container"
+        ) from None
+    except OSError as error:
+        raise HostError(f"cannot listen on {quoted(interface)}: {error.strerror}") from None
+    return Listener(interface, tap)
+
+
+def _set_options(tap: socket.socket, index: int) -> None:
+    tap.setblocking(False)
+    program = ctypes.create_string_buffer(_assembled())
+    pointer = struct.pack("HP", len(_FILTER), ctypes.addressof(program))
+    tap.setsockopt(socket.SOL_SOCKET, _SO_ATTACH_FILTER, pointer)
+    tap.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, True)
+    try:
+        tap.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER)
+    except PermissionError:
+        tap.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
+    membership = struct.pack("iHH8x", index, _PACKET_MR_ALLMULTI, 0)
+    tap.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, membership)
