@@ -72,7 +72,7 @@ class Host:
         """Run ip(8), as in `host.ip("route add default via 10.0.1.2")`."""
         return run("ip", "-netns", self.namespace, *arguments.split()).stdout
 
-    def sysctl(self, name: str, value: int) -> None:
+    def sysctl(self, name: str, value: int | str) -> None:
         with self.inside():
             Path("/proc/sys/net", name).write_text(str(value))
 

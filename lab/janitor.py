@@ -31,3 +31,8 @@ class Janitor:
 
     def sweep(self) -> None:
         self._shell.communicate()
+
+    def dismiss(self) -> None:
+        """Leave everything as it is, for a lab that is to outlive this process."""
+        self._shell.kill()
+        self._shell.communicate()

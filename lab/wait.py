@@ -7,17 +7,17 @@ from typing import TypeVar
 
 T = TypeVar("T")
 
-_POLL_INTERVAL = 0.1
 
-
-def wait_for(condition: Callable[[], T | None], timeout: float = 30, *, what: str = "") -> T:
+def wait_for(
+    condition: Callable[[], T | None], timeout: float = 30, *, what: str = "", interval: float = 0.1
+) -> T:
     """Call `condition` until it gives a true value, and return that value."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         if time.monotonic() >= deadline:
             what = what or _describe(condition)
             raise TimeoutError(f"waited {timeout:g} s for {what}; the last value was {value!r}")
-        time.sleep(_POLL_INTERVAL)
+        time.sleep(interval)
     return value
 
 
