@@ -33,7 +33,7 @@ class Settings(Section):
     cmd: str = ""
     binds: list[str] = []
     exec: list[str] = []
-    env: dict[str, str | bool | int | float] = {}
+    env: dict[Annotated[str, Meta(pattern="^[^=-][^=]*$")], str | bool | int | float] = {}
     sysctls: dict[str, str | int] = {}
     # These two mean nothing without a container engine.
     image_pull_policy: str = ""
