@@ -1,0 +1,193 @@
+"""The membership database, from captures and from a tap."""
+
+import io
+import json
+import socket
+import subprocess
+
+import pytest
+from scapy.utils import wrpcap
+
+import ospfgt
+from lab import Daemon, wait_for
+from ospfgt._settings.measure import IsisSettings
+from ospfgt.apps.measure import Measurements, Member, _isis_database
+from ospfgt.apps.measure._isis_sources import read_capture
+from ospfgt.apps.measure._lsp import decode_lsp
+from ospfgt.capture._frames import Extractor, IsisPayload, read_frames
+from tests import needs
+from tests.loopback import eventually
+from tests.measure.support import capability, config, frame, lsp, neighbors, speaker, system
+
+A, B, C = "192.0.2.1", "192.0.2.2", "192.0.2.3"
+
+
+def router(number, *addresses, linked=(), **options):
+    return lsp(number, capability(f"10.0.0.{number}", *addresses), neighbors(*linked), **options)
+
+
+def write(path, *pdus):
+    """Each is a PDU, or a time and a PDU."""
+    timed = [pdu if isinstance(pdu, tuple) else (0, pdu) for pdu in pdus]
+    wrpcap(str(path), [frame(pdu, time) for time, pdu in timed])
+    return path
+
+
+@pytest.fixture
+def play(tmp_path):
+    def members(*pdus, warn=pytest.fail, **settings):
+        with write(tmp_path / "isis.pcap", *pdus).open("rb") as file:
+            return read_capture(file, IsisSettings(**settings), warn).members()
+
+    return members
+
+
+PURGE = lsp(1, lifetime=0)
+HISTORIES = {
+    "a change": ([router(1, A), router(1, B, sequence=2)], [B]),
+    "a late copy": ([router(1, B, sequence=2), router(1, A)], [B]),
+    "a purge": ([router(1, A), router(2, B), PURGE], [B]),
+    "a purge that keeps its body": ([router(1, A), router(1, A, lifetime=0)], []),
+    "a late copy after a purge": ([PURGE, router(1, A)], []),
+    "a late purge": ([router(1, A, sequence=2), PURGE], [A]),
+    "a restart after a purge": ([lsp(1, lifetime=0, sequence=9), (61, router(1, A))], [A]),
+    "expiry": ([router(1, A, lifetime=100), (100, router(2, B))], [B]),
+    "fragments": ([router(1, A), router(1, B, fragment=1)], [A, B]),
+    "the first fragment purged": ([router(1, A), router(1, B, fragment=1), PURGE], []),
+    "levels": ([router(1, A, level=1), router(1, B), PURGE], [A]),
+    "instances": ([lsp(1, b"\7\4\0\1\0\0", capability("10.0.0.1", A)), PURGE], [A]),
+    "a bad checksum": ([router(1, A), router(1, B, sequence=2)[:-3] + b"\1\0\0"], [A]),
+    "a cut LSP": ([router(1, A), router(1, B, sequence=2)[:-1]], [A]),
+    "a cut TLV": ([lsp(1, capability("10.0.0.1", A), capability("10.0.0.1", B)[:-1])], [A]),
+    "another type": ([lsp(1, capability("10.0.0.1", A, type_=200))], []),
+}
+
+
+@pytest.mark.parametrize(("pdus", "expected"), HISTORIES.values(), ids=HISTORIES)
+def test_the_database_follows(play, pdus, expected):
+    assert [member.address for member in play(*pdus)] == expected
+
+
+def test_the_flags_of_one_address_add_up_even_when_leaked(play):
+    leaked = lsp(2, capability("10.0.0.1", A, protocols=["twamp"]), level=1)
+
+    assert play(router(1, A), leaked) == [
+        Member(origin="10.0.0.1", address=A, protocols=["stamp", "twamp"], groups=[], isis=True)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("middle", "expected"),
+    [
+        ({"linked": [1, 3]}, [A, B, C]),
+        ({"linked": [1]}, [A, B]),
+        ({"linked": [3]}, [A]),
+        ({"linked": [1, 3], "overloaded": True}, [A, B]),
+    ],
+)
+def test_with_a_root_only_reachable_routers_count(play, middle, expected):
+    pdus = router(1, A, linked=[2]), router(2, B, **middle), router(3, C, linked=[2])
+
+    assert [member.address for member in play(*pdus, root=system(1))] == expected
+
+
+@pytest.mark.parametrize("cap", ["MOST_LSPS", "MOST_ITEMS"])
+def test_a_full_database_says_so_and_still_follows_what_it_has(play, monkeypatch, cap):
+    monkeypatch.setattr(_isis_database, cap, 1)
+    warnings = []
+    found = play(router(1, A), router(2, B), router(1, C, sequence=2), warn=warnings.append)
+
+    assert [member.address for member in found] == [C]
+    assert "members may be missing" in warnings[0]
+
+
+def test_a_capture_that_is_cut_short_gives_what_it_has(tmp_path):
+    data = write(tmp_path / "isis.pcap", router(1, A), router(2, B)).read_bytes()
+    warnings = []
+    found = read_capture(io.BytesIO(data[:-5]), IsisSettings(), warnings.append)
+
+    assert [member.address for member in found.members()] == [A]
+    assert "cut short" in warnings[0]
+
+
+@pytest.mark.parametrize("name", ["l2-lan", "cap242-vlan", "cap242-multi-instance"])
+def test_real_routers_lsps_are_read_as_tshark_reads_them(name):
+    needs.program("tshark")
+    path = needs.data(f"captures/isis-{name}.pcap")
+    fields = (
+        "lsp_id",
+        "sequence_number",
+        "eis_neighbors.is_neighbor",
+        "ext_is_reachability.is_neighbor_id",
+    )
+    command = ["tshark", "-r", path, "-Yisis.lsp", "-Tfields", *(f"-eisis.lsp.{f}" for f in fields)]
+    lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+    theirs = []
+    for line in lines:
+        lsp_id, sequence, *ends = line.replace(".", "").replace("-", "").replace(",", " ").split()
+        theirs.append((bytes.fromhex(lsp_id), int(sequence, 16), set(map(bytes.fromhex, ends))))
+    with path.open("rb") as file:
+        payloads = map(Extractor().feed, read_frames(file))
+        ours = [decode_lsp(p.pdu, 249) for p in payloads if isinstance(p, IsisPayload)]
+
+    assert theirs
+    assert theirs == [
+        (found.key.node + bytes([found.key.fragment]), found.sequence, found.neighbors)
+        for found in ours
+        if found
+    ]
+
+
+def test_the_command_reads_a_capture_with_no_speaker(site):
+    path = write(site.folder / "isis.pcap", lsp(1, capability("10.0.0.1", A, type_=200)))
+    flags = "--capture", path, "--sub-tlv", "200", "--numbered", "--json"
+    output, _ = site.spawn("measure", "members", *flags, stdout=subprocess.PIPE).communicate()
+
+    assert [(row["address"], row["groups"]) for row in json.loads(output)] == [(A, [16384])]
+
+
+async def test_members_from_isis_are_published_only_when_asked(site):
+    path = write(site.folder / "isis.pcap", router(1, A))
+    source = f'[[measure.isis]]\ncapture = "{path}"\n'
+    async with speaker(site, 1, 2, measure=source) as gateway, speaker(site, 2, 1) as other:
+        near, far = Measurements(gateway), Measurements(other)
+        assert [(m.address, m.via) for m in await near.members()] == [(A, None)]
+        assert await gateway.records() == []
+
+        await gateway.reload(config(site, 1, 2, measure=source + "publish = true"))
+        ends = {"origin": "10.0.0.1", "address": A, "via": "10.255.0.1"}
+        expected = [Member(**ends, protocols=["stamp"], groups=[], isis=True)]
+        assert await eventually(far.members) == expected == await near.members()
+
+        with pytest.raises(ospfgt.ConfigError, match="not a regular file"):
+            await gateway.reload(config(site, 1, 2, measure='isis = {capture = "/dev/null"}'))
+        assert await near.members() == expected
+
+        write(path, router(1, A), PURGE)
+        await gateway.reload()
+        assert await gateway.records() == []
+
+
+def test_a_tap_waits_for_its_interface_and_follows_changes_purges_and_expiry(lab):
+    peer, host = lab.hosts("peer", "host")
+    instance = {"interface": {"name": "eth9"}}
+    isis = {"interface": "eth1", "publish": True}
+    daemon = Daemon(host, {"instance": [instance], "measure": {"isis": isis}})
+    lab.link(peer, host)
+    with peer.inside():
+        wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
+
+    def leads_to(pdu, expected):
+        if pdu:
+            wire.sendto(bytes(frame(pdu)), ("eth1", 0))
+        rows = client.call("measure", {"op": "members"})
+        return [(row["address"], row["via"]) for row in rows] == [
+            (a, host.router_id) for a in expected
+        ]
+
+    with wire, daemon.client() as client:
+        wait_for(lambda: leads_to(router(1, A), [A]))
+        wait_for(lambda: leads_to(router(1, B, C, sequence=2), [B, C]))
+        wait_for(lambda: leads_to(lsp(1, sequence=2, lifetime=0), []))
+        wait_for(lambda: leads_to(router(2, A, lifetime=2), [A]))
+        wait_for(lambda: leads_to(None, []))

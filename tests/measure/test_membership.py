@@ -1,0 +1,260 @@
+"""Joining and leaving, and which sessions follow from it, on the loopback interface."""
+
+import asyncio
+import json
+import subprocess
+import time
+from ipaddress import ip_address
+
+import pytest
+
+import ospfgt
+from ospfgt.apps.measure import Measurements, Member, Result
+from ospfgt.apps.measure._codec import encode_member, encode_result
+from tests.loopback import eventually
+from tests.measure.support import PORT, config, speaker, udp
+
+APP = 65281
+FAST = "interval = 0.02\n"
+PROBING = FAST + 'probe = "127.0.0.0/8"\n'
+# Members with these addresses are never probed, as no test allows them.
+OUTSIDE, OUTSIDE6 = "192.0.2.1", "2001:db8::1"
+
+
+async def becomes(report, expected):
+    async def matches():
+        return await report() == expected
+
+    await eventually(matches)
+
+
+def paths(node):
+    """The last octets of the ends of each session that a speaker shows."""
+
+    async def report():
+        results = await Measurements(node).results()
+        return {tuple(int(a.split(".")[3]) for a in (r.source, r.target)) for r in results}
+
+    return report
+
+
+async def advertise(node, *addresses, group="stamp"):
+    """As another speaker would, so that this one opens no port for them."""
+    records = {a: encode_member(ip_address(a).packed, {group}) for a in addresses}
+    await node.publish_many(APP, records, scope="as")
+
+
+async def test_members_reach_others_add_up_and_go_with_their_client(site):
+    async with speaker(site, 1, 2), speaker(site, 2, 1) as far:
+        seen = Measurements(far).members
+
+        def member(address, protocols, groups):
+            return Member(origin="10.255.0.1", address=address, protocols=protocols, groups=groups)
+
+        async with ospfgt.AsyncClient(site.socket(1)) as client:
+            groups = Measurements(client)
+            assert await groups.join(OUTSIDE, protocols=["twamp"]) == []
+            (warning,) = await groups.join(OUTSIDE, protocols=["stamp"], groups=range(5, 7))
+            assert "this host does not have that address" in warning
+            await groups.join(ip_address(OUTSIDE6), protocols=["twamp"], keep=True)
+            kept = member(OUTSIDE6, ["twamp"], [])
+            await becomes(seen, [member(OUTSIDE, ["stamp", "twamp"], [5, 6]), kept])
+            assert {record.scope for record in await far.records(APP)} == {"as"}
+
+            assert await groups.leave(OUTSIDE, protocols=["twamp"], groups=[5])
+            assert not await groups.leave(OUTSIDE, groups=[5])
+            await becomes(seen, [member(OUTSIDE, ["stamp"], [6]), kept])
+        await becomes(seen, [kept])
+
+
+async def test_only_kept_members_outlive_a_restart(site):
+    async def addresses_after(change):
+        async with site.speaker() as node:
+            await change(Measurements(node))
+        async with site.speaker() as node:
+            published, found = await node.records(APP), await Measurements(node).members()
+            assert len(published) == len(found)
+            return [member.address for member in found]
+
+    async def join(groups):
+        await groups.join(OUTSIDE, protocols=["twamp"], keep=True)
+        await groups.join(OUTSIDE6, protocols=["twamp"])
+
+    assert await addresses_after(join) == [OUTSIDE]
+    assert await addresses_after(lambda groups: groups.leave(OUTSIDE)) == []
+
+
+async def test_an_idle_speaker_has_no_subscription_and_no_port(site):
+    async with speaker(site, 1) as node:
+        groups = Measurements(node)
+        await groups.join(site.address(1), protocols=["stamp"])
+        with pytest.raises(OSError, match="in use"):
+            udp(site.address(1), PORT)
+        await groups.leave(site.address(1))
+        await groups.join(site.address(1), protocols=["twamp"])
+
+        udp(site.address(1), PORT).close()
+        assert await groups.results() == []
+        assert node._node.broker.subscriptions == []
+
+
+async def test_the_reflector_takes_its_port_once_that_is_free(site):
+    async with speaker(site, 1) as node:
+        with udp(site.address(1), PORT):
+            (warning,) = await Measurements(node).join(site.address(1), protocols=["stamp"])
+        assert "another program has it" in warning
+
+        with udp(site.address(2)) as sender:
+
+            async def answered():
+                sender.sendto(bytes(44), (site.address(1), PORT))
+                await asyncio.sleep(0)
+                try:
+                    return sender.recv(100)
+                except BlockingIOError:
+                    return None
+
+            assert len(await eventually(answered)) == 44
+
+
+@pytest.mark.parametrize(
+    ("request_", "message"),
+    [
+        ({"op": "jion"}, "did you mean 'join'"),
+        ({}, "op: this key is required"),
+        ({"op": "members", "address": OUTSIDE}, "unknown key"),
+        ({"op": "members", "instance": "other"}, "run in instance gt"),
+        ({"op": "join", "address": OUTSIDE}, "name a protocol or a group"),
+        ({"op": "join", "address": "224.0.0.1", "groups": [1]}, "unicast"),
+        ({"op": "join", "address": ["x"], "groups": [1]}, "address: expected"),
+        ({"op": "join", "address": OUTSIDE, "groups": [65536]}, "from 0 to 65535"),
+        ({"op": "join", "address": OUTSIDE, "groups": [*range(65)]}, "at most 64"),
+        ({"op": "join", "address": OUTSIDE6, "groups": [*range(1, 65)]}, "at most 64"),
+        ({"op": "leave", "address": OUTSIDE6}, "in the configuration"),
+    ],
+)
+async def test_a_bad_request_is_refused_and_changes_nothing(site, request_, message):
+    async with speaker(site, 1, measure=f'member = {{address = "{OUTSIDE6}", groups = 0}}') as node:
+        before = await node.records()
+        with pytest.raises(ospfgt.RequestError, match=message):
+            await node.call("measure", request_)
+        assert await node.records() == before != []
+
+
+async def test_a_join_that_cannot_be_advertised_leaves_nothing_behind(site):
+    stub = "area = {id = 1, stub = true}\n"
+    text = site.toml(1, 2, instance=stub) + f"area = 1\n[measure]\nport = {PORT}"
+    async with ospfgt.Speaker(ospfgt.parse_config(text)) as node:
+        with pytest.raises(ospfgt.RequestError, match="only in stub areas"):
+            await Measurements(node).join(site.address(1), protocols=["stamp"], keep=True)
+
+        udp(site.address(1), PORT).close()
+        assert await node.saved("measure") == {}
+
+
+async def test_members_move_with_the_application_id_and_outlive_their_instance(site):
+    async with speaker(site, 1) as node:
+        await Measurements(node).join(OUTSIDE6, groups=range(64))
+        await node.reload(config(site, 1, measure="app = 9"))
+        assert [record.app for record in await node.records()] == [9, 9]
+
+        await node.reload(config(site, 1, measure="app = 9", instance="instance_id = 70"))
+        (member,) = await Measurements(node).members()
+        assert member.groups == [*range(64)]
+
+
+async def test_sessions_need_a_common_group_and_an_allowed_prefix(site):
+    def allowing(*numbers):
+        return FAST + f"probe = {json.dumps([site.address(n) for n in numbers])}"
+
+    async with speaker(site, 1, measure=allowing(2, 3, 4, 5, 6)) as node:
+        await advertise(node, site.address(2), site.address(7))
+        await advertise(node, site.address(3), group=8)
+        await advertise(node, site.address(4), group=9)
+        await advertise(node, site.address(5), group="twamp")
+        await Measurements(node).join(site.address(1), protocols=["stamp", "twamp"])
+        await Measurements(node).join(site.address(6), protocols=["stamp"], groups=[8])
+        await becomes(paths(node), {(1, 2), (6, 2), (6, 3)})
+
+        await node.reload(config(site, 1, measure=allowing(3, 7)))
+        assert not {(1, 2), (6, 2)} & await paths(node)()
+        await becomes(paths(node), {(1, 7), (6, 7), (6, 3)})
+        await Measurements(node).leave(site.address(6))
+        await becomes(paths(node), {(1, 7)})
+        await node.withdraw(APP, site.address(7))
+        await becomes(paths(node), set())
+
+
+async def test_peers_and_rate_are_capped_and_newcomers_displace_nobody(site, caplog):
+    caps = "max_peers = 2\nmax_rate = 20\ntimeout = 0.01"
+    start = time.monotonic()
+    async with speaker(site, 1, measure=PROBING + caps) as node:
+        groups = Measurements(node)
+        await groups.join(site.address(1), protocols=["stamp"])
+        await advertise(node, site.address(9))
+        await becomes(paths(node), {(1, 9)})
+        await advertise(node, *map(site.address, range(2, 9)))
+        await becomes(paths(node), {(1, 2), (1, 9)})
+
+        async def unanswered():
+            results = await groups.results()
+            return all(result.sent >= 10 for result in results) and results
+
+        results = await eventually(unanswered)
+
+    assert sum(result.sent for result in results) <= 2 + 20 * (time.monotonic() - start)
+    assert {(r.loss, r.rtt_ms, r.received) for r in results} == {(1, None, 0)}
+    assert "max_peers is 2" in caplog.text
+
+
+async def test_authenticated_sessions_work_and_each_side_shows_the_others_row(site):
+    def member(number):
+        keys = '[[key_chain]]\nname = "stamp"\nkey = {secret = "shared"}'
+        own = f'member = {{address = "{site.address(number)}", protocols = "stamp"}}'
+        settings = f'{PROBING}key_chain = "stamp"\nshare_interval = 1\n{own}'
+        return speaker(site, number, 3 - number, top=keys, measure=settings)
+
+    async with member(1) as near, member(2):
+
+        async def answered():
+            results = await Measurements(near).results()
+            return [result.received > 1 for result in results] == [True, True] and results
+
+        for result in await eventually(answered):
+            assert result.rtt_ms >= 0
+            assert result.jitter_ms >= 0
+
+
+async def test_a_speaker_is_believed_only_about_its_own_sessions_with_members(site):
+    def row(source, target):
+        ends = {"source": site.address(source), "target": site.address(target)}
+        figures = {"rtt_ms": 1.0, "jitter_ms": 0.0, "loss": 0.0, "sent": 1, "received": 1}
+        return encode_result(Result(**ends, **figures))
+
+    async with speaker(site, 1, 2) as near, speaker(site, 2, 1) as far:
+        await advertise(near, site.address(1))
+        await advertise(far, site.address(2))
+        await far.publish(APP, "rows", [row(2, 1), row(2, 1), row(1, 2), row(2, 3)], scope="as")
+
+        await becomes(paths(near), {(2, 1)})
+        assert len(await Measurements(near).results()) == 1
+
+
+def test_the_commands(site):
+    def run(*arguments, status=0):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        process = site.spawn("measure", *arguments, **pipes)
+        output, _ = process.communicate()
+        assert process.returncode == status, output
+        return output
+
+    site.daemon()
+    both = "--address", OUTSIDE, "--protocol", "twamp", "--group", "5"
+    assert "Warning: 192.0.2.1 is advertised" in run("join", *both)
+    assert run("members").split() == [
+        *("ADDRESS", "ORIGIN", "PROTOCOLS", "GROUPS"),
+        *(OUTSIDE, "10.255.0.1", "(host1)", "twamp", "5"),
+    ]
+    assert "No sessions" in run("results")
+    assert run("leave", *both) == ""
+    assert "no such membership" in run("leave", *both, status=1)
