@@ -1,13 +1,74 @@
 """Reads the drop-in folder of services, and checks the services together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from .._settings import Settings
+from .._settings.base import Section
+from .._settings.services import MOST_SERVICES, DiscoverySettings, ServiceSettings
+from .._text import suggestion
+from .problem import Problem
+from .reading import read_section
+
+_ReadTable = Callable[[Path], dict[str, Any]]
 
 
-def with_services(
-    settings: Settings, folder: Path, read_table: Callable[[Path], dict[str, Any]]
-) -> Settings:
-    return settings
+class _DropIn(Section, frozen=True, kw_only=True):
+    service: tuple[ServiceSettings, ...] = ()
+
+
+def with_services(settings: Settings, folder: Path, read_table: _ReadTable) -> Settings:
+    """The settings, with the services of the drop-in folder after the file's own."""
+    discovery = settings.discovery or DiscoverySettings()
+    found = list(_numbered(settings.service, ""))
+    if discovery.service_dir:
+        found += _dropped_in(discovery.service_dir, read_table)
+    if len(found) > MOST_SERVICES:
+        raise Problem("service", f"a host has at most {MOST_SERVICES} services")
+    if settings.instance:
+        _check(settings, discovery, found)
+    return replace(settings, service=tuple(service for _, service in found))
+
+
+def _numbered(
+    services: tuple[ServiceSettings, ...], prefix: str
+) -> Iterator[tuple[str, ServiceSettings]]:
+    return ((f"{prefix}service[{number}]", service) for number, service in enumerate(services, 1))
+
+
+def _dropped_in(folder: Path, read_table: _ReadTable) -> Iterator[tuple[str, ServiceSettings]]:
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        raise Problem("discovery.service_dir", f"cannot read {folder}: {error.strerror}") from None
+    for file in files:
+        # Editors and package managers leave hidden files, and copies with other endings.
+        if file.suffix.lower() == ".toml" and not file.name.startswith("."):
+            try:
+                services = read_section(_DropIn, read_table(file), "", folder).service
+            except Problem as problem:
+                raise Problem(str(file), str(problem)) from None
+            yield from _numbered(services, f"{file}: ")
+
+
+def _check(
+    settings: Settings, discovery: DiscoverySettings, found: list[tuple[str, ServiceSettings]]
+) -> None:
+    instances = {entry.name: entry for entry in settings.instance}
+    name = discovery.instance or settings.instance[0].name
+    if name not in instances:
+        hint = suggestion(name, instances)
+        raise Problem("discovery.instance", f"there is no instance {name!r}{hint}")
+    if discovery.scope == "as" and all(instances[name].stub_by_area.values()):
+        raise Problem("discovery.scope", f"instance {name} is only in stub areas")
+    places: dict[str, str] = {}
+    for where, service in found:
+        if (first := places.setdefault(service.key, where)) != where:
+            raise Problem(where, f"{service.key} is also {first}; give each its own id")
+        try:
+            service.check_fits(instances[name].max_lsa_size)
+        except ValueError as error:
+            raise Problem(where, str(error)) from None

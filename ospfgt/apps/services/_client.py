@@ -1,0 +1,160 @@
+"""Service discovery for programs, through an embedded speaker or a connection to a daemon."""
+
+from collections.abc import AsyncGenerator, Mapping, Sequence
+from contextlib import aclosing
+from typing import Any, Protocol
+
+import msgspec
+
+from ospfgt._records import Event
+
+from ._catalog import Catalog, Change
+from ._hosts import Hosts, Reporter
+from ._requests import parse
+from ._values import APPLICATION, Member, Query, Service, ServiceEvent
+
+
+class Node(Reporter, Protocol):
+    """The part of `ospfgt.AsyncNode` that is used here."""
+
+    async def call(self, application: str, request: Mapping[str, Any]) -> Any: ...
+
+    def subscribe(
+        self, app: int | None = None, *, all: bool = False, instance: str | None = None
+    ) -> AsyncGenerator[Event, None]: ...
+
+
+class AsyncServices:
+    """The services of the overlay that a `Speaker` or an `AsyncClient` belongs to.
+
+    Where a method takes `service`, that is the ID of one of this host's services, or else a name,
+    which stands for all its instances here or for the one on `port`.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+
+    async def register(
+        self,
+        name: str,
+        port: int,
+        *,
+        id: str | None = None,
+        address: str | None = None,
+        tags: Sequence[str] = (),
+        meta: Mapping[str, str] | None = None,
+        weight: int = 1,
+        check: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+        keep: bool = False,
+    ) -> str:
+        """Offer a service, in place of any with the same ID. Gives the ID: NAME:PORT by default.
+
+        A check has the keys of `[service.check]`. The service lives as long as the client or
+        embedded speaker does; with `keep`, until it is deregistered, across restarts.
+        """
+        service = {
+            "name": name,
+            "port": port,
+            "id": id,
+            "address": address,
+            "tags": tags,
+            "meta": meta or {},
+            "weight": weight,
+            "check": [check] if isinstance(check, Mapping) else check,
+        }
+        return str((await self._ask("register", service=service, keep=keep))[0])
+
+    async def deregister(self, service: str, *, port: int | None = None) -> list[str]:
+        """Gives the IDs of the services that there were."""
+        return list(await self._ask("deregister", service=service, port=port))
+
+    async def update(
+        self,
+        service: str,
+        *,
+        port: int | None = None,
+        meta: Mapping[str, str | None] | None = None,
+        weight: int | None = None,
+    ) -> None:
+        """Change the weight or some of the metadata. A value of None removes its key."""
+        await self._ask("update", service=service, port=port, meta=meta or {}, weight=weight)
+
+    async def heartbeat(
+        self, service: str, *, port: int | None = None, passing: bool = True
+    ) -> None:
+        """Give a result to a service's TTL check."""
+        await self._ask("heartbeat", service=service, port=port, passing=passing)
+
+    async def maintenance(
+        self, service: str | None, on: bool = True, *, port: int | None = None, reason: str = ""
+    ) -> None:
+        """Take a service out of lookups, or put it back. None stands for the whole host."""
+        await self._ask("maintenance", service=service, port=port, on=on, reason=reason)
+
+    async def lookup(
+        self,
+        name: str | None = None,
+        *,
+        tags: Sequence[str] = (),
+        meta: Mapping[str, str] | None = None,
+        all: bool = False,
+    ) -> list[Service]:
+        """The passing instances with all these tags and metadata, nearest first.
+
+        With `all`, also those that are failing, in maintenance or unreachable.
+        """
+        query = msgspec.to_builtins(_query(name, tags, meta, all))
+        return msgspec.convert(await self._ask("lookup", query=query), list[Service])
+
+    async def watch(
+        self,
+        name: str | None = None,
+        *,
+        tags: Sequence[str] = (),
+        meta: Mapping[str, str] | None = None,
+        all: bool = False,
+    ) -> AsyncGenerator[ServiceEvent, None]:
+        """What `lookup` finds, as `added` events, then `synced`, then its changes for ever."""
+        query, place = _query(name, tags, meta, all), await self._ask("describe")
+        catalog, hosts = Catalog(), Hosts(self._node, place["instance"])
+        events = self._node.subscribe(place["app"], all=True, instance=place["instance"])
+        synced = False
+        async with aclosing(events):
+            async for event in events:
+                if event.record:
+                    changes = catalog.apply(event.record, removed=event.kind == "removed")
+                    news = [_event(change, query) for change in changes if synced]
+                else:
+                    news = [ServiceEvent("added", service) for service in catalog.find(query)]
+                    news.append(ServiceEvent("synced"))
+                    synced = True
+                for item in filter(None, news):
+                    yield await _located(item, hosts)
+
+    async def members(self) -> list[Member]:
+        """The overlay's speakers, alive or unreachable."""
+        return msgspec.convert(await self._ask("members"), list[Member])
+
+    async def _ask(self, op: str, **request: object) -> Any:
+        return await self._node.call(APPLICATION, {"op": op, **request})
+
+
+def _query(name: object, tags: object, meta: object, all: object) -> Query:
+    query: Query = parse({"name": name, "tags": tags, "meta": meta or {}, "all": all}, Query)
+    return query
+
+
+def _event(change: Change, query: Query) -> ServiceEvent | None:
+    before, now = change
+    was, is_ = (service is not None and query.matches(service) for service in change)
+    if is_:
+        return None if before == now else ServiceEvent("changed" if was else "added", now)
+    return ServiceEvent("removed", now or before) if was else None
+
+
+async def _located(event: ServiceEvent, hosts: Hosts) -> ServiceEvent:
+    if event.service is None:
+        return event
+    hosts.notice(event.service)
+    await hosts.refresh()
+    return ServiceEvent(event.kind, *hosts.locate([event.service]))

@@ -1,0 +1,85 @@
+"""What lookups give, and what they ask."""
+
+from collections.abc import Iterable
+from typing import Literal, TypeAlias
+
+from msgspec import Struct
+
+from ospfgt._settings.base import HostPort
+
+APPLICATION = "services"
+
+Status: TypeAlias = Literal["passing", "failing", "maintenance", "unreachable"]
+
+
+class Service(Struct, frozen=True, kw_only=True):
+    """One instance of a service."""
+
+    name: str
+    id: str
+    """Unique on its host."""
+    address: str | None
+    """None only while its host has none, and it is then not passing."""
+    port: int
+    tags: list[str]
+    meta: dict[str, str]
+    weight: int
+    status: Status
+    note: str | None
+    """Why it is failing or in maintenance."""
+    origin: str
+    """Its host's Router ID."""
+    hostname: str | None = None
+    distance: int | None = None
+    """The cost of the overlay's shortest path to its host."""
+
+
+class ServiceEvent(Struct, frozen=True):
+    """A step of a watch. `synced` has no service."""
+
+    kind: Literal["added", "changed", "removed", "synced"]
+    service: Service | None = None
+
+
+class Member(Struct, frozen=True, kw_only=True):
+    """A speaker of the overlay."""
+
+    router_id: str
+    hostname: str | None
+    status: Literal["alive", "unreachable"]
+    distance: int | None
+    services: int
+    malformed: int
+    """How many of its records are skipped."""
+
+
+class Query(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    name: str | None = None
+    tags: tuple[str, ...] = ()
+    meta: dict[str, str] = {}
+    all: bool = False
+
+    def matches(self, service: Service) -> bool:
+        return (
+            (self.all or service.status == "passing")
+            and (self.name is None or self.name.lower() == service.name)
+            and self.meta.items() <= service.meta.items()
+            and (not self.tags or _lower(self.tags) <= _lower(service.tags))
+        )
+
+
+def _lower(words: Iterable[str]) -> set[str]:
+    return {word.lower() for word in words}
+
+
+def endpoint(service: Service) -> str:
+    return str(HostPort(service.address or "", service.port))
+
+
+def nearness(distance: int | None) -> float:
+    """A key that sorts the unreachable last."""
+    return float("inf") if distance is None else distance
+
+
+def nearest_first(services: Iterable[Service]) -> list[Service]:
+    return sorted(services, key=lambda s: (nearness(s.distance), s.name, s.origin, s.port, s.id))
