@@ -1,7 +1,6 @@
 """Speakers with measurement groups on the loopback interface, and IS-IS LSPs made by scapy."""
 
 import socket
-from ipaddress import ip_address
 
 from scapy.contrib import isis
 from scapy.layers.l2 import LLC, Dot3
@@ -9,7 +8,7 @@ from scapy.packet import Raw
 
 import ospfgt
 from ospfgt._settings.measure import DEFAULT_SUB_TLV
-from ospfgt.apps.measure._sub_tlv import encode_capabilities, encode_sub_tlv
+from ospfgt.apps.measure import Member, encode_isis
 
 # It needs no privilege. Each test has addresses of its own.
 PORT = 8862
@@ -36,8 +35,8 @@ def system(number):
 
 
 def capability(router_id, *addresses, protocols=("stamp",), type_=DEFAULT_SUB_TLV):
-    sub_tlvs = [encode_sub_tlv(type_, ip_address(a).packed, protocols) for a in addresses]
-    return encode_capabilities(ip_address(router_id).packed, sub_tlvs)
+    members = (Member(origin=router_id, address=str(a), protocols=protocols) for a in addresses)
+    return encode_isis(members, sub_tlv=type_)
 
 
 def neighbors(*numbers):

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scapy.utils import wrpcap
 
-from ospfgt.apps.measure import Result, _codec
+from ospfgt import RequestError
+from ospfgt.apps.measure import Member, Result, _codec, decode_isis, encode_isis
 from ospfgt.apps.measure._sub_tlv import (
     decode_capability,
     decode_sub_tlv,
@@ -61,6 +62,28 @@ def test_a_router_without_ipv4_is_known_by_its_ipv6_router_id():
     assert value[:4] == bytes(4)
     assert decode_capability(value, 249) == (V6, [(V4, "stamp")])
     assert decode_capability(bytes(5) + encode_sub_tlv(249, V4, ["stamp"]), 249) is None
+
+
+def test_members_go_to_isis_tlvs_and_come_back():
+    members = [
+        Member(origin="10.0.0.1", address="192.0.2.1", protocols=["stamp", "twamp"], isis=True),
+        Member(origin="10.0.0.2", address="2001:db8::1", protocols=["stamp"], isis=True),
+    ]
+    tlvs = encode_isis(members, sub_tlv=200)
+
+    assert tlvs.startswith(bytes.fromhex("f2 0d 0a000001 01  c8 06 c0 00 c0000201  f2"))
+    assert decode_isis(b"\x89\x02r1" + tlvs, sub_tlv=200) == members
+    assert decode_isis(tlvs) == []
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [{"groups": [1]}, {"protocols": ["ping"]}, {"address": "ff02::5"}, {"origin": "0.0.0.0"}],
+)
+def test_what_the_sub_tlv_cannot_say_is_refused(fault):
+    fields = {"origin": "10.0.0.1", "address": "192.0.2.1", "protocols": ["stamp"]}
+    with pytest.raises(RequestError):
+        encode_isis([Member(**fields | fault)])
 
 
 def test_tshark_finds_an_lsp_with_the_sub_tlv_well_formed(tmp_path):

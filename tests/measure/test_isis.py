@@ -11,7 +11,7 @@ from scapy.utils import wrpcap
 import ospfgt
 from lab import Daemon, wait_for
 from ospfgt._settings.measure import IsisSettings
-from ospfgt.apps.measure import Measurements, Member, _isis_database
+from ospfgt.apps.measure import AsyncMeasurements, Member, _isis_database
 from ospfgt.apps.measure._isis_sources import read_capture
 from ospfgt.apps.measure._lsp import decode_lsp
 from ospfgt.capture._frames import Extractor, IsisPayload, read_frames
@@ -150,7 +150,7 @@ async def test_members_from_isis_are_published_only_when_asked(site):
     path = write(site.folder / "isis.pcap", router(1, A))
     source = f'[[measure.isis]]\ncapture = "{path}"\n'
     async with speaker(site, 1, 2, measure=source) as gateway, speaker(site, 2, 1) as other:
-        near, far = Measurements(gateway), Measurements(other)
+        near, far = AsyncMeasurements(gateway), AsyncMeasurements(other)
         assert [(m.address, m.via) for m in await near.members()] == [(A, None)]
         assert await gateway.records() == []
 

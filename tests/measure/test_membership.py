@@ -4,12 +4,14 @@ import asyncio
 import json
 import subprocess
 import time
+import urllib.request
 from ipaddress import ip_address
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 import ospfgt
-from ospfgt.apps.measure import Measurements, Member, Result
+from ospfgt.apps.measure import AsyncMeasurements, Measurements, Member, Result
 from ospfgt.apps.measure._codec import encode_member, encode_result
 from tests.loopback import eventually
 from tests.measure.support import PORT, config, speaker, udp
@@ -32,7 +34,7 @@ def paths(node):
     """The last octets of the ends of each session that a speaker shows."""
 
     async def report():
-        results = await Measurements(node).results()
+        results = await AsyncMeasurements(node).results()
         return {tuple(int(a.split(".")[3]) for a in (r.source, r.target)) for r in results}
 
     return report
@@ -46,13 +48,13 @@ async def advertise(node, *addresses, group="stamp"):
 
 async def test_members_reach_others_add_up_and_go_with_their_client(site):
     async with speaker(site, 1, 2), speaker(site, 2, 1) as far:
-        seen = Measurements(far).members
+        seen = AsyncMeasurements(far).members
 
         def member(address, protocols, groups):
             return Member(origin="10.255.0.1", address=address, protocols=protocols, groups=groups)
 
         async with ospfgt.AsyncClient(site.socket(1)) as client:
-            groups = Measurements(client)
+            groups = AsyncMeasurements(client)
             assert await groups.join(OUTSIDE, protocols=["twamp"]) == []
             (warning,) = await groups.join(OUTSIDE, protocols=["stamp"], groups=range(5, 7))
             assert "this host does not have that address" in warning
@@ -70,9 +72,9 @@ async def test_members_reach_others_add_up_and_go_with_their_client(site):
 async def test_only_kept_members_outlive_a_restart(site):
     async def addresses_after(change):
         async with site.speaker() as node:
-            await change(Measurements(node))
+            await change(AsyncMeasurements(node))
         async with site.speaker() as node:
-            published, found = await node.records(APP), await Measurements(node).members()
+            published, found = await node.records(APP), await AsyncMeasurements(node).members()
             assert len(published) == len(found)
             return [member.address for member in found]
 
@@ -86,7 +88,7 @@ async def test_only_kept_members_outlive_a_restart(site):
 
 async def test_an_idle_speaker_has_no_subscription_and_no_port(site):
     async with speaker(site, 1) as node:
-        groups = Measurements(node)
+        groups = AsyncMeasurements(node)
         await groups.join(site.address(1), protocols=["stamp"])
         with pytest.raises(OSError, match="in use"):
             udp(site.address(1), PORT)
@@ -101,7 +103,7 @@ async def test_an_idle_speaker_has_no_subscription_and_no_port(site):
 async def test_the_reflector_takes_its_port_once_that_is_free(site):
     async with speaker(site, 1) as node:
         with udp(site.address(1), PORT):
-            (warning,) = await Measurements(node).join(site.address(1), protocols=["stamp"])
+            (warning,) = await AsyncMeasurements(node).join(site.address(1), protocols=["stamp"])
         assert "another program has it" in warning
 
         with udp(site.address(2)) as sender:
@@ -146,7 +148,7 @@ async def test_a_join_that_cannot_be_advertised_leaves_nothing_behind(site):
     text = site.toml(1, 2, instance=stub) + f"area = 1\n[measure]\nport = {PORT}"
     async with ospfgt.Speaker(ospfgt.parse_config(text)) as node:
         with pytest.raises(ospfgt.RequestError, match="only in stub areas"):
-            await Measurements(node).join(site.address(1), protocols=["stamp"], keep=True)
+            await AsyncMeasurements(node).join(site.address(1), protocols=["stamp"], keep=True)
 
         udp(site.address(1), PORT).close()
         assert await node.saved("measure") == {}
@@ -154,12 +156,12 @@ async def test_a_join_that_cannot_be_advertised_leaves_nothing_behind(site):
 
 async def test_members_move_with_the_application_id_and_outlive_their_instance(site):
     async with speaker(site, 1) as node:
-        await Measurements(node).join(OUTSIDE6, groups=range(64))
+        await AsyncMeasurements(node).join(OUTSIDE6, groups=range(64))
         await node.reload(config(site, 1, measure="app = 9"))
         assert [record.app for record in await node.records()] == [9, 9]
 
         await node.reload(config(site, 1, measure="app = 9", instance="instance_id = 70"))
-        (member,) = await Measurements(node).members()
+        (member,) = await AsyncMeasurements(node).members()
         assert member.groups == [*range(64)]
 
 
@@ -172,14 +174,14 @@ async def test_sessions_need_a_common_group_and_an_allowed_prefix(site):
         await advertise(node, site.address(3), group=8)
         await advertise(node, site.address(4), group=9)
         await advertise(node, site.address(5), group="twamp")
-        await Measurements(node).join(site.address(1), protocols=["stamp", "twamp"])
-        await Measurements(node).join(site.address(6), protocols=["stamp"], groups=[8])
+        await AsyncMeasurements(node).join(site.address(1), protocols=["stamp", "twamp"])
+        await AsyncMeasurements(node).join(site.address(6), protocols=["stamp"], groups=[8])
         await becomes(paths(node), {(1, 2), (6, 2), (6, 3)})
 
         await node.reload(config(site, 1, measure=allowing(3, 7)))
         assert not {(1, 2), (6, 2)} & await paths(node)()
         await becomes(paths(node), {(1, 7), (6, 7), (6, 3)})
-        await Measurements(node).leave(site.address(6))
+        await AsyncMeasurements(node).leave(site.address(6))
         await becomes(paths(node), {(1, 7)})
         await node.withdraw(APP, site.address(7))
         await becomes(paths(node), set())
@@ -189,7 +191,7 @@ async def test_peers_and_rate_are_capped_and_newcomers_displace_nobody(site, cap
     caps = "max_peers = 2\nmax_rate = 20\ntimeout = 0.01"
     start = time.monotonic()
     async with speaker(site, 1, measure=PROBING + caps) as node:
-        groups = Measurements(node)
+        groups = AsyncMeasurements(node)
         await groups.join(site.address(1), protocols=["stamp"])
         await advertise(node, site.address(9))
         await becomes(paths(node), {(1, 9)})
@@ -217,12 +219,33 @@ async def test_authenticated_sessions_work_and_each_side_shows_the_others_row(si
     async with member(1) as near, member(2):
 
         async def answered():
-            results = await Measurements(near).results()
+            results = await AsyncMeasurements(near).results()
             return [result.received > 1 for result in results] == [True, True] and results
 
         for result in await eventually(answered):
             assert result.rtt_ms >= 0
             assert result.jitter_ms >= 0
+
+
+async def test_results_are_in_the_metrics(site):
+    ends = site.address(1), site.address(2)
+    top = f'http = {{listen = "{ends[0]}:8080"}}'
+    async with speaker(site, 1, 2, top=top, measure=PROBING) as near, speaker(site, 2, 1) as far:
+        for node, address in zip((near, far), ends, strict=True):
+            await AsyncMeasurements(node).join(address, protocols=["stamp"])
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+        def scrape():
+            with direct.open(f"http://{ends[0]}:8080/metrics") as response:
+                families = text_string_to_metric_families(response.read().decode())
+            labels = dict(zip(["source", "target"], ends, strict=True))
+            found = {s.name: s.value for f in families for s in f.samples if s.labels == labels}
+            return "ospfgt_measure_jitter_seconds" in found and found
+
+        found = await eventually(lambda: asyncio.to_thread(scrape))
+
+    assert 0 <= found["ospfgt_measure_rtt_seconds"] <= 2
+    assert found["ospfgt_measure_loss_ratio"] < 1
 
 
 async def test_a_speaker_is_believed_only_about_its_own_sessions_with_members(site):
@@ -237,7 +260,7 @@ async def test_a_speaker_is_believed_only_about_its_own_sessions_with_members(si
         await far.publish(APP, "rows", [row(2, 1), row(2, 1), row(1, 2), row(2, 3)], scope="as")
 
         await becomes(paths(near), {(2, 1)})
-        assert len(await Measurements(near).results()) == 1
+        assert len(await AsyncMeasurements(near).results()) == 1
 
 
 def test_the_commands(site):
@@ -258,3 +281,9 @@ def test_the_commands(site):
     assert "No sessions" in run("results")
     assert run("leave", *both) == ""
     assert "no such membership" in run("leave", *both, status=1)
+
+    with ospfgt.Client(site.socket()) as client:
+        groups = Measurements(client)
+        assert groups.join(OUTSIDE, protocols="twamp") == groups.results() == []
+        assert [member.protocols for member in groups.members()] == [["twamp"]]
+        assert [groups.leave(OUTSIDE), groups.leave(OUTSIDE)] == [True, False]

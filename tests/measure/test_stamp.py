@@ -9,7 +9,7 @@ import pytest
 from scapy.contrib import stamp as scapy
 
 from ospfgt._settings.instances import KeySettings
-from ospfgt.apps.measure import Measurements
+from ospfgt.apps.measure import AsyncMeasurements
 from ospfgt.apps.measure._session import Probe, Session
 from ospfgt.apps.measure._stamp import Stamp, ntp
 from tests.loopback import eventually
@@ -38,7 +38,7 @@ async def reflector(site, **options):
             return await loop.sock_recv(sender, 65535)
 
     async with speaker(site, 1, **options) as node:
-        assert await Measurements(node).join(site.address(1), protocols=["stamp"]) == []
+        assert await AsyncMeasurements(node).join(site.address(1), protocols=["stamp"]) == []
         with udp(site.address(2)) as sender:
             yield ask
 
@@ -137,7 +137,7 @@ async def test_neither_a_slow_reflector_nor_a_busy_sender_adds_to_the_delay(site
     settings = 'probe = "127.0.0.0/8"\ninterval = 0.01\ntimeout = 60'
     with udp(site.address(2), PORT) as theirs, udp(site.address(3), PORT) as stranger:
         async with speaker(site, 1, measure=settings) as node:
-            groups = Measurements(node)
+            groups = AsyncMeasurements(node)
             # An address on which another program reflects, from a speaker that has none of it.
             member = b"\x40\0\0\0" + bytes(map(int, site.address(2).split(".")))
             await node.publish(65281, "outside", [(1, member)], scope="as")

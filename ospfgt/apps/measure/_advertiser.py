@@ -4,9 +4,9 @@ import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ..._api import AsyncNode
-from ..._errors import RequestError
-from ..._wire.tlv import Tlv, encoded_size
+from ospfgt._api import AsyncNode
+from ospfgt._errors import RequestError
+from ospfgt._wire.tlv import Tlv, encoded_size
 
 # The LSA's header, and the Application TLV's.
 _OVERHEAD = 20 + 8
@@ -16,6 +16,7 @@ class Place(NamedTuple):
     instance: str
     app: int
     max_lsa_size: int
+    only_stubs: bool
 
     def records(
         self, name: str, tlvs: Iterable[Tlv], head: Sequence[Tlv] = ()
@@ -44,6 +45,11 @@ class Advertiser:
         changed = {
             name: tlvs for name, tlvs in records.items() if tlvs != self._published.get(name)
         }
+        if changed and place.only_stubs:
+            raise RequestError(
+                f"instance {place.instance} is only in stub areas, and members are advertised at "
+                "AS scope, which stub areas do not carry"
+            )
         if changed:
             await self._node.publish_many(place.app, changed, scope="as", instance=place.instance)
         gone, self._published = self._published.keys() - records.keys(), records

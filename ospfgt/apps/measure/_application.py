@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from ..._errors import ConfigError, Error, RequestError
-from ..._settings import Settings
-from ..._settings.measure import MeasureSettings
-from ..._text import quoted
-from ..._wire.addresses import address_text
+from ospfgt._errors import ConfigError, Error, RequestError
+from ospfgt._settings import Settings
+from ospfgt._settings.measure import MeasureSettings
+from ospfgt._text import quoted
+from ospfgt._wire.addresses import address_text
+
 from ._advertiser import Advertiser, Place
 from ._codec import RESULT, encode_member, encode_result
 from ._directory import Directory, address_order, claims, present_records, shared_results
-from ._face import APPLICATION
 from ._groups import by_address, is_measured
 from ._isis import Isis
 from ._mesh import Mesh
@@ -25,7 +25,7 @@ from ._reflector import Reflector
 from ._requests import Join, Leave, read_request
 from ._stamp import Stamp
 from ._tasks import Tasks
-from ._values import Result
+from ._values import APPLICATION, Result
 
 if TYPE_CHECKING:
     from ospfgt import Speaker
@@ -55,7 +55,8 @@ class Application:
         async with self._turn:
             await self._loops.stop()
             self._settings, self._stamp = settings, Stamp(keys)
-            self._place = Place(instance.name, settings.app, instance.max_lsa_size)
+            only_stubs = all(instance.stub_by_area.values())
+            self._place = Place(instance.name, settings.app, instance.max_lsa_size, only_stubs)
             self._can_keep = whole.state_dir is not False
             for advertiser in self._members, self._relayed, self._rows:
                 advertiser.doubt()

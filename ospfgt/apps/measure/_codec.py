@@ -7,8 +7,9 @@ from typing import Any
 
 from msgspec.structs import asdict
 
-from ..._wire.addresses import address_text
-from ..._wire.tlv import Tlv
+from ospfgt._wire.addresses import address_text
+from ospfgt._wire.tlv import Tlv
+
 from ._groups import (
     Group,
     Membership,

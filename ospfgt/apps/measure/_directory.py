@@ -6,9 +6,10 @@ from contextlib import aclosing
 from ipaddress import ip_address
 from typing import NamedTuple
 
-from ..._api import AsyncNode
-from ..._records import Record
-from ..._wire.addresses import address_text
+from ospfgt._api import AsyncNode
+from ospfgt._records import Record
+from ospfgt._wire.addresses import address_text
+
 from ._advertiser import Place
 from ._codec import decode_isis_origin, decode_memberships, decode_results
 from ._groups import Group, Membership, numbers_in, protocols_in

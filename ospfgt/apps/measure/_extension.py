@@ -3,13 +3,14 @@
 import asyncio
 from typing import TYPE_CHECKING, Any
 
-from ..._errors import DisconnectedError
-from ._face import APPLICATION
+from ospfgt._errors import DisconnectedError
+
+from ._values import APPLICATION
 
 if TYPE_CHECKING:
     from ospfgt import Speaker
+    from ospfgt._settings import Settings
 
-    from ..._settings import Settings
     from ._application import Application
 
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
-from ..._settings.measure import IsisSettings
-from ..._wire.addresses import address_text
-from ..._wire.tlv import Tlv
+from ospfgt._settings.measure import IsisSettings
+from ospfgt._wire.addresses import address_text
+from ospfgt._wire.tlv import Tlv
+
 from ._advertiser import Place
 from ._codec import ISIS_ORIGIN, encode_member
 from ._directory import Directory, Origin

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..._settings.measure import IsisSettings
-from ..._wire.addresses import address_text
+from ospfgt._settings.measure import IsisSettings
+from ospfgt._wire.addresses import address_text
+
 from ._directory import Directory, Origin
 from ._lsp import Lsp, LspKey, decode_lsp
 

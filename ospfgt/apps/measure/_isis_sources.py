@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 from typing import BinaryIO
 
-from ..._errors import ConfigError, HostError
-from ..._settings.measure import IsisSettings
-from ...capture._frames import (
+from ospfgt._errors import ConfigError, HostError
+from ospfgt._settings.measure import IsisSettings
+from ospfgt.capture._frames import (
     CaptureError,
     CutShortError,
     Extractor,
@@ -18,6 +18,7 @@ from ...capture._frames import (
     listen,
     read_frames,
 )
+
 from ._directory import Directory
 from ._isis_database import IsisDatabase, directory_of
 from ._tasks import Tasks

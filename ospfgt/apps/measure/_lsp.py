@@ -4,7 +4,8 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..._wire.checksums import lsa_checksum_ok
+from ospfgt._wire.checksums import lsa_checksum_ok
+
 from ._sub_tlv import ROUTER_CAPABILITY, Capability, decode_capability, isis_tlvs
 
 _HEADER = struct.Struct("!BBxBBxxxHH8sIHB")

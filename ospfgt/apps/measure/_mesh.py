@@ -7,8 +7,9 @@ from itertools import chain, islice
 
 from netaddr import IPAddress, IPSet
 
-from ..._settings.measure import MeasureSettings
-from ..._wire.addresses import address_text
+from ospfgt._settings.measure import MeasureSettings
+from ospfgt._wire.addresses import address_text
+
 from ._groups import Group, is_measured
 from ._ports import Ports
 from ._sender import Sender

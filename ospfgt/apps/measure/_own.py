@@ -8,9 +8,10 @@ from typing import Self
 import msgspec
 from msgspec.structs import replace
 
-from ..._errors import RequestError
-from ..._settings.measure import MOST_ADDRESSES, MOST_GROUPS
-from ..._wire.addresses import address_text
+from ospfgt._errors import RequestError
+from ospfgt._settings.measure import MOST_ADDRESSES, MOST_GROUPS
+from ospfgt._wire.addresses import address_text
+
 from ._groups import Group, Membership, by_address, numbers_in, protocols_in
 
 

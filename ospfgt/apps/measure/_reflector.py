@@ -5,8 +5,9 @@ import logging
 import time
 from collections.abc import Collection
 
-from ..._settings.measure import MeasureSettings
-from ..._wire.addresses import address_text
+from ospfgt._settings.measure import MeasureSettings
+from ospfgt._wire.addresses import address_text
+
 from ._ports import Ports
 from ._socket import TimedSocket
 from ._stamp import Stamp

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from ..._config.problem import Problem
-from ..._config.reading import S, read_section
-from ..._errors import RequestError
-from ..._settings.base import Name, Section
-from ..._settings.measure import MemberSettings
+from ospfgt._config.problem import Problem
+from ospfgt._config.reading import S, read_section
+from ospfgt._errors import RequestError
+from ospfgt._settings.base import Name, Section
+from ospfgt._settings.measure import MemberSettings
 
 
 class Request(Section, frozen=True, kw_only=True):

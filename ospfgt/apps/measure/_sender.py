@@ -3,8 +3,9 @@
 import time
 from weakref import WeakValueDictionary
 
-from ..._settings.measure import MeasureSettings
-from ..._wire.addresses import address_text
+from ospfgt._settings.measure import MeasureSettings
+from ospfgt._wire.addresses import address_text
+
 from ._session import Probe, Session
 from ._socket import TimedSocket
 from ._stamp import ProbeId, Stamp, ntp

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ..._wire.addresses import address_text
+from ospfgt._wire.addresses import address_text
 
 # From Linux's headers, as the socket module lacks them.
 _SO_TIMESTAMPING = 37

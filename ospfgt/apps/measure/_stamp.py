@@ -5,7 +5,7 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._settings.instances import KeySettings
+from ospfgt._settings.instances import KeySettings
 
 _SECOND = 10**9
 _SECONDS_FROM_1900 = 2_208_988_800

@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+APPLICATION = "measure"
+
 
 class Member(Struct, frozen=True, kw_only=True):
     """One address of one router, and the groups that it is in."""
@@ -10,7 +12,7 @@ class Member(Struct, frozen=True, kw_only=True):
     """The router's Router ID."""
     address: str
     protocols: list[str]
-    groups: list[int]
+    groups: list[int] = []
     isis: bool = False
     """Whether it was learned from IS-IS."""
     via: str | None = None

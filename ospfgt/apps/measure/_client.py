@@ -1,0 +1,94 @@
+"""Measurement groups for programs, through an embedded speaker or a connection to a daemon."""
+
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv6Address
+from typing import TYPE_CHECKING, TypeAlias
+
+from msgspec import convert
+
+from ._values import APPLICATION, Member, Result
+
+if TYPE_CHECKING:
+    from ospfgt import AsyncNode, Client
+
+Address: TypeAlias = str | IPv4Address | IPv6Address
+
+
+class AsyncMeasurements:
+    """The measurement groups of the overlay that a `Speaker` or an `AsyncClient` belongs to."""
+
+    def __init__(self, node: "AsyncNode") -> None:
+        self._node = node
+
+    async def join(
+        self,
+        address: Address,
+        *,
+        protocols: Iterable[str] = (),
+        groups: Iterable[int] = (),
+        keep: bool = False,
+    ) -> list[str]:
+        """Advertise an address in these groups, beside those that it is in. Gives warnings.
+
+        The membership lives as long as the client or embedded speaker does; with `keep`, until it
+        is left, across restarts.
+        """
+        request = _change("join", address, protocols, groups, keep=keep)
+        return list((await self._node.call(APPLICATION, request))["warnings"])
+
+    async def leave(
+        self, address: Address, *, protocols: Iterable[str] = (), groups: Iterable[int] = ()
+    ) -> bool:
+        """Take an address out of these groups, or with none out of all. False if it was in none."""
+        return bool(
+            await self._node.call(APPLICATION, _change("leave", address, protocols, groups))
+        )
+
+    async def members(self) -> list[Member]:
+        """The members of every reachable router, ours too."""
+        return convert(await self._node.call(APPLICATION, {"op": "members"}), list[Member])
+
+    async def results(self) -> list[Result]:
+        """Our own sessions, and those that other speakers have shared."""
+        return convert(await self._node.call(APPLICATION, {"op": "results"}), list[Result])
+
+
+class Measurements:
+    """`AsyncMeasurements` without `await`, for a `Client`."""
+
+    def __init__(self, client: "Client") -> None:
+        self._client = client
+
+    def join(
+        self,
+        address: Address,
+        *,
+        protocols: Iterable[str] = (),
+        groups: Iterable[int] = (),
+        keep: bool = False,
+    ) -> list[str]:
+        request = _change("join", address, protocols, groups, keep=keep)
+        return list(self._client.call(APPLICATION, request)["warnings"])
+
+    def leave(
+        self, address: Address, *, protocols: Iterable[str] = (), groups: Iterable[int] = ()
+    ) -> bool:
+        return bool(self._client.call(APPLICATION, _change("leave", address, protocols, groups)))
+
+    def members(self) -> list[Member]:
+        return convert(self._client.call(APPLICATION, {"op": "members"}), list[Member])
+
+    def results(self) -> list[Result]:
+        return convert(self._client.call(APPLICATION, {"op": "results"}), list[Result])
+
+
+def _change(
+    op: str, address: Address, protocols: object, groups: object, **more: object
+) -> dict[str, object]:
+    member = {"address": str(address), "protocols": _listed(protocols), "groups": _listed(groups)}
+    return {"op": op, **member, **more}
+
+
+def _listed(values: object) -> list[object]:
+    """One value stands for a list of one, as in the configuration."""
+    return [values] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]
