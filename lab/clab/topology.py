@@ -127,6 +127,8 @@ def _node(name: str, section: TopologySection, folder: Path) -> Node:
 
 
 def _words(command: str) -> list[str]:
+    if "\N{NO-BREAK SPACE}" in command:
+        raise LabError(f"the command {command!r} has a no-break space; type an ordinary one")
     try:
         words = shlex.split(command)
     except ValueError as error:

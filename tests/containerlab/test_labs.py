@@ -33,4 +33,5 @@ def test_containerlab_schema_accepts(file):
 @pytest.mark.parametrize("folder", WALKED_HERE, ids=lambda folder: folder.name)
 def test_walk_through(deploy, folder):
     needs.frr()
+    needs.program("jq")
     walk_through(deploy(folder), folder)

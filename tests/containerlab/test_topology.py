@@ -81,6 +81,7 @@ def test_a_file_saved_on_windows(read, encoding):
         ("  nodes: {a: {env: {'A=B': c}}}", "node a: "),
         ('  nodes: {a: {cmd: "echo \'"}}', "No closing quotation"),
         ("  nodes: {a: {exec: [' ']}}", "node a: a command is empty"),
+        ("  nodes: {a: {cmd: ip\xa0link}}", "has a no-break space"),
         ("  nodes: {a: {exec: date}}", "node a: Expected `array`, got `str` - at `exec`"),
         ("  nodes: {../a: }", "the node name '../a'"),
         ("  nodes: {}", "topology.nodes"),
