@@ -52,7 +52,7 @@ class Capacity:
             )
         if old is None and count > settings.max_lsas_per_origin:
             origin = origin_of(lsa.key)
-            held = len(database.origins.get(origin, ()))
+            held = len(database.keys_from(origin))
             if held >= settings.max_lsas_per_origin and not self._essential(lsa, old, kind):
                 self._crowded.add((database, origin))
                 return self._refuse(f"{dotted(origin)} has more LSAs than max_lsas_per_origin")
@@ -62,9 +62,13 @@ class Capacity:
         withdrawal = old is not None and lsa.flushed
         return kind.function in _TOPOLOGY or withdrawal or lsa.key.endswith(self._instance.origin)
 
-    def has_room(self) -> bool:
+    def has_room_for(self, count: int, size: int) -> bool:
+        """Whether so many more LSAs are within every cap, whoever they are from."""
         settings = self._instance.settings
-        return self.count < settings.max_lsas and self.size < settings.max_database_bytes
+        return (
+            self.count + count <= min(settings.max_lsas, settings.max_lsas_per_origin)
+            and self.size + size <= settings.max_database_bytes
+        )
 
     def admits_request(self, waiting: int) -> bool:
         """Whether a request list may grow, which is pointless past what we could hold."""
@@ -93,7 +97,7 @@ class Capacity:
         crowded = {
             (database, origin)
             for database, origin in self._crowded
-            if len(database.origins.get(origin, ())) > settings.max_lsas_per_origin * _RECOVER_BELOW
+            if len(database.keys_from(origin)) > settings.max_lsas_per_origin * _RECOVER_BELOW
         }
         if not self._overfull and crowded == self._crowded:
             return

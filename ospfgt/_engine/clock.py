@@ -12,12 +12,14 @@ class Clock:
         """Monotonic seconds, on which the whole protocol runs."""
         self.wall = wall
         """Seconds since 1970, for key lifetimes. It may step either way."""
+        self.next_second = int(now) + 1
         self._heap: list[list[Any]] = []
         self._order = itertools.count()
 
     def set(self, now: float, wall: float) -> None:
         self.now = now
         self.wall = wall
+        self.next_second = int(now) + 1
 
     @property
     def deadline(self) -> float | None:

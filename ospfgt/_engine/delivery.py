@@ -28,8 +28,8 @@ class _Flight(Struct, gc=False, eq=False):
     """LSAs that left together, and fall due together."""
 
     lsas: list[Lsa]
-    sent: float | None = None
-    """None if we did not send them ourselves."""
+    sent: float
+    overheard: bool = False
     repeated: bool = False
     position: int = 0
     size: int = 0
@@ -69,32 +69,34 @@ class Retransmissions:
         self.owed[lsa.key] = self.overdue[lsa.key] = lsa
         self._interface.output.wake()
 
-    def acknowledged(self, key: Key) -> bool:
-        """Take an LSA off the list. False if it was not there."""
-        lsa = self.owed.pop(key, None)
-        if lsa is None:
-            return False
-        flight = self._ends.pop(key, None)
-        if flight is not None and flight.sent is not None and flight.lsas[-1] is lsa:
-            self.pacer.arrived(flight.position, flight.size)
-            self.patience.answered(None if flight.repeated else self._clock.now - flight.sent)
-        if lsa.first_age == MAX_AGE:
-            instance = self._neighbor.instance
-            kind = instance.version.kind(key)
-            if database := kind and self._interface.databases[kind.scope]:
-                instance.aging.review(database, key)
-        return True
+    def acknowledged(self, keys: Iterable[Key]) -> bool:
+        """Take LSAs off the list. False if none was there."""
+        owed, ends = self.owed, self._ends
+        before = len(owed)
+        for key in keys:
+            if (lsa := owed.pop(key, None)) is None:
+                continue
+            if key in ends and (flight := ends.pop(key)).lsas[-1] is lsa:
+                self.pacer.arrived(flight.position, flight.size)
+                self.patience.answered(None if flight.repeated else self._clock.now - flight.sent)
+            if lsa.first_age == MAX_AGE:
+                instance = self._neighbor.instance
+                kind = instance.version.kind(key)
+                if database := kind and self._interface.databases[kind.scope]:
+                    instance.aging.review(database, key)
+        return len(owed) < before
 
     def sent(self, lsas: list[Lsa], size: int, *, repeated: bool) -> None:
         flight = _Flight(
-            lsas, self._clock.now, repeated, self.pacer.charge(size) if size else 0, size
+            lsas, self._clock.now, False, repeated, self.pacer.charge(size) if size else 0, size
         )
         self._ends[lsas[-1].key] = flight
         self._expect(flight, self.timeout)
 
     def await_overheard(self) -> None:
         lsas, self.overheard = self.overheard, []
-        self._expect(_Flight(lsas), self._interface.settings.retransmit_interval)
+        flight = _Flight(lsas, self._clock.now, overheard=True)
+        self._expect(flight, self._interface.settings.retransmit_interval)
 
     def _expect(self, flight: _Flight, timeout: float) -> None:
         due = self._clock.now + timeout
@@ -115,7 +117,7 @@ class Retransmissions:
             self.overdue.update(late)
             self._interface.output.wake()
             interval = self._interface.settings.retransmit_interval
-            if flight.sent is not None and self.patience.expired(flight.sent, interval):
+            if not flight.overheard and self.patience.expired(flight.sent, interval):
                 self.pacer.lost()
         if flights:
             self._timer.start_at(flights[0][0])
@@ -203,7 +205,8 @@ class Output:
                 self._instance.journal.events["lsas_retransmitted"] += len(packet)
             for member in audience:
                 owed = member.owed
-                if theirs := [lsa for lsa in packet if owed.get(lsa.key) is lsa]:
+                alone = len(audience) == 1
+                if theirs := packet if alone else [a for a in packet if owed.get(a.key) is a]:
                     member.sent(theirs, size if member in pacing else 0, repeated=to is not None)
 
     def _update(self, lsas: list[Lsa], to: Neighbor | None) -> None:
@@ -226,18 +229,20 @@ def _fill(
 ) -> tuple[list[Lsa], int]:
     """Take a packet's worth. An LSA larger than `room` goes alone, for IP to fragment."""
     packet: list[Lsa] = []
-    size = 0
-    while queue:
-        key, lsa = queue.popitem(last=False)
+    size = taken = 0
+    for lsa in queue.values():
         for owed in lists:
-            if owed.get(key) is lsa:
+            if owed.get(lsa.key) is lsa:
+                length = len(lsa.raw)
                 break
         else:
+            taken += 1
             continue
-        if packet and size + len(lsa.raw) > room:
-            queue[key] = lsa
-            queue.move_to_end(key, last=False)
+        if size + length > room and packet:
             break
         packet.append(lsa)
-        size += len(lsa.raw)
+        size += length
+        taken += 1
+    for _ in range(taken):
+        queue.popitem(False)
     return packet, size

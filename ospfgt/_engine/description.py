@@ -54,7 +54,7 @@ class Describer:
 
     def _describe(self) -> None:
         instance = self._instance
-        own = instance.as_database.origins.get(instance.router_id, ())
+        own = instance.as_database.keys_from(instance.router_id)
         lingering = self._boundary and instance.clock.now < self._boundary_until
         if lingering:
             self.timer.no_later_than(self._boundary_until)

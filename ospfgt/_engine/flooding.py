@@ -1,11 +1,17 @@
-"""The flooding procedure (section 13). Numbers in brackets are its steps."""
+"""The flooding procedure (section 13). Numbers in brackets are its steps.
+
+LSAs of one kind go through it together, so that the work for each interface and each neighbor is
+done once for all of them.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from .._wire.checksums import lsa_checksum_ok
-from .._wire.lsa import MAX_AGE, MAX_SEQUENCE, Function, Kind, Lsa
+from .._wire.lsa import MAX_AGE, MAX_SEQUENCE, Function, Key, Kind, Lsa
 from .exchange import lsa_text
 from .states import Event, InterfaceState
 
@@ -16,70 +22,87 @@ if TYPE_CHECKING:
 
 def receive_update(neighbor: Neighbor, body: bytes) -> None:
     instance, interface = neighbor.instance, neighbor.interface
-    version, journal, now = instance.version, instance.journal, instance.clock.now
-    lsas = version.decode_update(body, now)
+    version, journal = instance.version, instance.journal
+    received = version.decode_update(body, instance.clock.now)
     interface.output.wake()
+    roomy = instance.capacity.has_room_for(len(received), len(body))
 
-    # Table 19: a Backup acknowledges only what the Designated Router floods, and that always.
-    backup = interface.state is InterfaceState.BACKUP
-    from_designated = neighbor.designation == interface.designated
-    acknowledge_new = not backup or from_designated
-    acknowledge_implied = backup and from_designated
-    delayed, direct = interface.output.acknowledgments, neighbor.retransmissions.acknowledgments
-    exchange = neighbor.exchange
+    def discard(lsas: Iterable[Lsa], reason: str, fault: str) -> None:
+        for lsa in lsas:
+            journal.drop(reason, f"{neighbor} sent {lsa_text(lsa.key)}, {fault}")
+
+    intact = [lsa for lsa in received if lsa_checksum_ok(lsa.raw)]  # (1)
+    if len(intact) < len(received):
+        discard(set(received) - set(intact), "bad_lsa_checksum", "with a bad checksum")
+    for start, lsas in groupby(intact, lambda lsa: lsa.key[:2]):
+        kind = version.kind(start)
+        if kind is None:  # (2)
+            discard(lsas, "unknown_lsa_type", "of no known type")
+        elif (database := interface.databases[kind.scope]) is None:  # (3)
+            discard(lsas, "lsa_out_of_scope", "into a stub area")
+        elif instance.drops_prefixes and kind.function is Function.PREFIX:
+            dropped = list(lsas)
+            journal.events["prefix_lsas_rejected"] += len(dropped)
+            neighbor.retransmissions.acknowledgments += dropped
+        elif unexpected := _receive_kind(neighbor, database, kind, lsas, roomy):
+            problem = f"it sent an older {lsa_text(unexpected.key)} than it described"
+            neighbor.fail(Event.BAD_REQUEST, problem)
+            return
+
+
+def _receive_kind(
+    neighbor: Neighbor, database: Database, kind: Kind, lsas: Iterable[Lsa], roomy: bool
+) -> Lsa | None:
+    """Steps 4 to 8. It stops at an LSA that shows the exchange to have gone wrong, and gives it."""
+    instance, interface = neighbor.instance, neighbor.interface
+    now, origin, capacity = instance.clock.now, instance.origin, instance.capacity
+    network = kind.function is Function.NETWORK
+    direct = neighbor.retransmissions.acknowledgments
+    fresh: dict[Key, Lsa] = {}
+    implied: list[Lsa] = []
+    unexpected = None
 
     for lsa in lsas:
         key = lsa.key
-        if not lsa_checksum_ok(lsa.raw):  # (1)
-            journal.drop("bad_lsa_checksum", f"{neighbor} sent {lsa_text(key)} with a bad checksum")
-            continue
-        kind = version.kind(key)
-        if kind is None:  # (2)
-            journal.drop("unknown_lsa_type", f"{neighbor} sent {lsa_text(key)}, of no known type")
-            continue
-        database = interface.databases[kind.scope]
-        if database is None:  # (3)
-            journal.drop("lsa_out_of_scope", f"{neighbor} sent {lsa_text(key)} into a stub area")
-            continue
-        if instance.drops_prefixes and kind.function is Function.PREFIX:
-            journal.events["prefix_lsas_rejected"] += 1
-            direct.append(lsa)
-            continue
-
         old = database.lsas.get(key)
         if old is None and lsa.first_age == MAX_AGE and not instance.exchanging:  # (4)
             direct.append(lsa)
-            if not key.endswith(instance.origin) and instance.capacity.has_room():
+            if not key.endswith(origin) and capacity.has_room_for(1, len(lsa.raw)):
                 database.put(lsa, None)  # to linger, and go no further
-                instance.aging.flushed(database, lsa)
-            continue
-        order = -1 if old is None else old.compare(lsa.rank, lsa.first_age, now)
-
-        if old is None or order < 0:  # (5)
-            own = instance.originator.is_own(key, kind)
-            if old and not own and _too_soon(neighbor, old):  # (5a)
-                journal.dropped["min_ls_arrival"] += 1
-            elif not instance.capacity.admits(database, lsa, old, kind):
-                exchange.satisfied(key)
+        elif old is None or (order := old.compare(lsa.rank, lsa.first_age, now)) < 0:  # (5)
+            own = key.endswith(origin) or (network and instance.originator.was_ours(key))
+            if old is not None and not own and _too_soon(neighbor, old):  # (5a)
+                instance.journal.dropped["min_ls_arrival"] += 1
+            elif not roomy and not capacity.admits(database, lsa, old, kind):
+                neighbor.exchange.satisfied(key)
                 direct.append(lsa)
             elif own:  # (5f)
                 instance.originator.supersede(database, lsa, old, kind, neighbor)
                 direct.append(lsa)
-            elif not install(database, lsa, old, kind, neighbor) and acknowledge_new:  # (5b-e)
-                delayed.append(lsa)
-        elif key in exchange.requests:  # (6)
-            neighbor.fail(Event.BAD_REQUEST, f"it sent an older {lsa_text(key)} than it described")
-            return
+            else:
+                database.put(lsa, old)  # (5d)
+                fresh[key] = lsa
+        elif key in fresh:
+            continue  # twice in one packet
+        elif key in neighbor.exchange.requests:  # (6)
+            unexpected = lsa
+            break
         elif order == 0:  # (7)
-            if not neighbor.retransmissions.acknowledged(key):
-                direct.append(lsa)
-            elif acknowledge_implied:
-                delayed.append(lsa)
+            was_owed = neighbor.retransmissions.acknowledged([key])
+            (implied if was_owed else direct).append(lsa)
         else:  # (8)
             wrapping = old.flushed and old.sequence == MAX_SEQUENCE
             if not wrapping and now - old.echoed >= instance.settings.min_ls_arrival:
                 old.echoed = now
                 neighbor.retransmissions.corrections[key] = old
+
+    unanswered = _spread(database, fresh, kind, neighbor) if fresh else ()  # (5b, 5c)
+    # Table 19: a Backup acknowledges only what the Designated Router floods, and that always.
+    if interface.state is not InterfaceState.BACKUP:
+        interface.output.acknowledgments += unanswered  # (5e)
+    elif neighbor.designation == interface.designated:
+        interface.output.acknowledgments += *unanswered, *implied
+    return unexpected
 
 
 def _too_soon(neighbor: Neighbor, old: Lsa) -> bool:
@@ -93,82 +116,108 @@ def _too_soon(neighbor: Neighbor, old: Lsa) -> bool:
 
 def install(
     database: Database, lsa: Lsa, old: Lsa | None, kind: Kind, sender: Neighbor | None = None
-) -> bool:
-    """Put a new instance in the database (13.2) and flood it.
-
-    True if it went back out of the interface that it came in on.
-    """
-    instance = database.instance
+) -> None:
+    """Put a new instance in the database, and flood it."""
     database.put(lsa, old)
-    flooded_back = _flood(database, lsa, old is not None, kind, sender)
-    if lsa.first_age == MAX_AGE:
-        instance.aging.flushed(database, lsa)
+    _spread(database, {lsa.key: lsa}, kind, sender)
 
-    function = kind.function
+
+def _spread(
+    database: Database, fresh: dict[Key, Lsa], kind: Kind, sender: Neighbor | None
+) -> Iterable[Lsa]:
+    """Flood new instances and act on them (13.2). Gives those not flooded back to the sender."""
+    instance, function = database.instance, kind.function
+    if function is Function.GTI and instance.settings.multi_topology:
+        by_topology: dict[int, dict[Key, Lsa]] = {}
+        for key, lsa in fresh.items():
+            by_topology.setdefault(instance.topology_of(key, kind), {})[key] = lsa
+    else:
+        by_topology = {0: fresh}
+    flooded_back: dict[Key, Lsa] = {}
+    for topology, lsas in by_topology.items():
+        flooded_back |= _flood(database, lsas, kind, topology, sender)
+
     if function is Function.GTI:
-        if not lsa.key.endswith(instance.origin):
-            instance.observer.gti_changed(database, lsa, old)
-        if instance.lists_membership:
-            instance.reachability.lsa_changed(database, lsa, function)
-    elif function is Function.PREFIX:
-        instance.journal.events["prefix_lsas_rejected"] += 1
+        instance.observer.gti_changed(database, fresh.values())
+    if function is Function.PREFIX:
+        instance.journal.events["prefix_lsas_rejected"] += len(fresh)
     elif function is Function.LINK:
         instance.describer.schedule()
-    else:
-        instance.reachability.lsa_changed(database, lsa, function)
-    return flooded_back
+    elif function is not Function.GTI or instance.lists_membership:
+        for lsa in fresh.values():
+            instance.reachability.lsa_changed(database, lsa, function)
+    return (
+        [fresh[key] for key in fresh if key not in flooded_back] if flooded_back else fresh.values()
+    )
 
 
 def _flood(
-    database: Database, lsa: Lsa, replaces: bool, kind: Kind, sender: Neighbor | None
-) -> bool:
-    """13.3, and step 5c of section 13."""
-    instance, key = database.instance, lsa.key
-    topology = instance.topology_of(key, kind)
-    flooded_back = False
-
+    database: Database, lsas: dict[Key, Lsa], kind: Kind, topology: int, sender: Neighbor | None
+) -> dict[Key, Lsa]:
+    """13.3, and step 5c of section 13. Gives what goes back out of the sender's interface."""
+    flooded_back: dict[Key, Lsa] = {}
     for interface in database.interfaces:
-        lacking = []
-        for neighbor in interface.adjacent:  # (1a)
-            if replaces:
-                neighbor.retransmissions.owed.pop(key, None)
-            if requested := neighbor.exchange.requests.get(key):  # (1b)
-                lsa.requested |= neighbor is sender
-                order = lsa.compare(*requested, instance.clock.now)
-                if order >= 0:
-                    neighbor.exchange.satisfied(key)
-                if order <= 0:
-                    continue
-            if neighbor is not sender and neighbor.takes(kind, topology):  # (1c)
-                neighbor.retransmissions.owed[key] = lsa  # (1d)
-                lacking.append(neighbor)
-        if not lacking:  # (2)
-            continue
-
-        instance.busy[interface] = None
-        if sender is not None and sender.interface is interface:
-            if (
+        overheard = (
+            sender is not None
+            and sender.interface is interface
+            and (
                 sender.designation in (interface.designated, interface.backup)  # (3)
                 or interface.state is InterfaceState.BACKUP  # (4)
-            ):
-                for neighbor in lacking:
-                    neighbor.retransmissions.overheard.append(lsa)
-                continue
-            flooded_back = True
-        interface.output.floods[key] = lsa  # (5)
+            )
+        )
+        outgoing: dict[Key, Lsa] = {}
+        for neighbor in interface.adjacent:  # (1a)
+            retransmissions = neighbor.retransmissions
+            lacking = _not_described(neighbor, lsas, sender) if neighbor.exchange.requests else lsas
+            if neighbor is sender or not neighbor.takes(kind, topology):  # (1c)
+                lacking = {}
+            if lacking is not lsas and retransmissions.owed:
+                for key in lsas:
+                    retransmissions.owed.pop(key, None)
+            if lacking:
+                retransmissions.owed |= lacking  # (1d)
+                outgoing |= lacking
+                if overheard:
+                    retransmissions.overheard += lacking.values()
+        if outgoing:  # (2)
+            interface.output.wake()
+            if not overheard:
+                interface.output.floods.update(outgoing)  # (5)
+                if sender is not None and sender.interface is interface:
+                    flooded_back = outgoing
     return flooded_back
+
+
+def _not_described(
+    neighbor: Neighbor, lsas: dict[Key, Lsa], sender: Neighbor | None
+) -> dict[Key, Lsa]:
+    """13.3 (1b): settle the neighbor's request list, and leave out what it is known to have."""
+    exchange, now = neighbor.exchange, neighbor.instance.clock.now
+    lacking = {}
+    for key, lsa in lsas.items():
+        order = 1
+        if requested := exchange.requests.get(key):
+            lsa.requested |= neighbor is sender
+            order = lsa.compare(*requested, now)
+            if order >= 0:
+                exchange.satisfied(key)
+        if order > 0:
+            lacking[key] = lsa
+    return lacking
 
 
 def receive_acknowledgment(neighbor: Neighbor, body: bytes) -> None:
     """13.7."""
-    instance, retransmissions = neighbor.instance, neighbor.retransmissions
-    owed, now = retransmissions.owed, instance.clock.now
+    instance, owed = neighbor.instance, neighbor.retransmissions.owed
+    now, delay = instance.clock.now, neighbor.interface.settings.transmit_delay
+    keys = []
     for key, rank, age in instance.version.decode_headers(body):
-        lsa = owed.get(key)
-        if lsa is None:
-            continue
-        if lsa.compare(rank, age, now) == 0:
-            retransmissions.acknowledged(key)
-        else:
-            instance.journal.events["questionable_acknowledgments"] += 1
+        if (lsa := owed.get(key)) is not None:
+            # Most are of just what we sent, which needs no working out of ages.
+            just_sent = rank == lsa.rank and age == lsa.first_age + delay
+            if just_sent or lsa.compare(rank, age, now) == 0:
+                keys.append(key)
+            else:
+                instance.journal.events["questionable_acknowledgments"] += 1
+    neighbor.retransmissions.acknowledged(keys)
     neighbor.interface.output.wake()

@@ -24,7 +24,7 @@ class Leaving:
         self._unflushed: list[tuple[Database, Key]] = [
             (database, key)
             for database in instance.databases()
-            for key in database.pending.keys() | database.origins.get(instance.router_id, set())
+            for key in database.pending.keys() | database.keys_from(instance.router_id)
             if (database, key) not in instance.describer.described
         ]
         self._remaining = -1
@@ -41,7 +41,7 @@ class Leaving:
             self.timer.start(0)
             return
 
-        own = sum(len(d.origins.get(instance.router_id, ())) for d in instance.databases())
+        own = sum(len(d.keys_from(instance.router_id)) for d in instance.databases())
         remaining = own - (0 if describer.silent else len(describer.described))
         if not 0 <= self._remaining <= remaining:
             self._remaining = remaining

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Set
 from typing import TYPE_CHECKING, Protocol
 
-from .._wire.lsa import MAX_AGE, REFRESH_TIME, Key, Lsa, Scope, origin_of
+from .._wire.lsa import MAX_AGE, MAX_AGE_DIFF, REFRESH_TIME, Key, Lsa, Scope
 from .clock import Timer
 
 if TYPE_CHECKING:
@@ -23,8 +24,8 @@ class Observer(Protocol):
 
     def database_closing(self, database: Database) -> None: ...
 
-    def gti_changed(self, database: Database, lsa: Lsa, old: Lsa | None) -> None:
-        """Another router's GTI LSA has a new instance, which may be at MaxAge."""
+    def gti_changed(self, database: Database, lsas: Iterable[Lsa]) -> None:
+        """GTI LSAs have new instances, which may be at MaxAge."""
 
     def reachability_changed(self, database: Database, origins: Collection[int]) -> None: ...
 
@@ -40,7 +41,7 @@ class Database:
         self.interfaces: list[Interface] = []
         """Where its LSAs are flooded."""
         self.lsas: dict[Key, Lsa] = {}
-        self.origins: dict[int, set[Key]] = {}
+        self._by_origin: defaultdict[bytes, set[Key]] = defaultdict(set)
         self.flushing: set[Key] = set()
         """The LSAs that are at MaxAge."""
         self.pending: dict[Key, bytes | None] = {}
@@ -52,6 +53,13 @@ class Database:
         self._seconds: list[int] = []
         self._timer = Timer(instance.clock, lambda: instance.aging.run_calendar(self))
 
+    def keys_from(self, router_id: int) -> Set[Key]:
+        return self._by_origin.get(router_id.to_bytes(4), frozenset())
+
+    @property
+    def origin_count(self) -> int:
+        return len(self._by_origin)
+
     def intended(self, key: Key) -> bytes | None:
         """The body that one of our own LSAs has, or is about to have."""
         if key in self.pending:
@@ -60,46 +68,49 @@ class Database:
         return None if lsa is None or lsa.flushed else lsa.body
 
     def put(self, lsa: Lsa, old: Lsa | None) -> None:
-        key, capacity = lsa.key, self.instance.capacity
+        key, instance = lsa.key, self.instance
         self.lsas[key] = lsa
-        capacity.size += len(lsa.raw)
-        for monitor in self.instance.monitors:
-            monitor.lsa_changed(self, key)
-        if old is None:
-            capacity.count += 1
-            origin = origin_of(key)
-            if origin in self.origins:
-                self.origins[origin].add(key)
-            else:
-                self.origins[origin] = {key}
-        else:
+        instance.capacity.size += len(lsa.raw)
+        if instance.monitors:
+            self._tell_monitors(key)
+        origin = key[-4:]
+        if old is not None:
             self._release(old)
-        if lsa.first_age == MAX_AGE:
-            self.flushing.add(key)
-            return
-        if key.endswith(self.instance.origin):
-            # Spread, so that records published together are not refreshed together.
-            life = REFRESH_TIME - lsa.rank % _REFRESH_SPREAD
         else:
-            life = MAX_AGE
-        due = lsa.due = int(lsa.installed) + 1 + life - lsa.first_age
-        if due in self._calendar:
-            self._calendar[due].add(lsa)
+            instance.capacity.count += 1
+            self._by_origin[origin].add(key)
+
+        if lsa.first_age == MAX_AGE:
+            if old is not None:
+                # An originator refreshes long before this age, so nobody withdrew such an LSA.
+                aged = old.age(lsa.installed) >= MAX_AGE - MAX_AGE_DIFF
+                lsa.expired = old.expired if old.flushed else aged
+            self.flushing.add(key)
+            instance.aging.flushed(self, lsa)
+            return
+        # Ours are spread, so that records published together are not refreshed together.
+        life = REFRESH_TIME - lsa.rank % _REFRESH_SPREAD if origin == instance.origin else MAX_AGE
+        due = lsa.due = instance.clock.next_second + life - lsa.first_age
+        if (same_second := self._calendar.get(due)) is not None:
+            same_second.add(lsa)
         else:
             self._calendar[due] = {lsa}
             heapq.heappush(self._seconds, due)
             self._timer.no_later_than(due)
 
+    def _tell_monitors(self, key: Key) -> None:
+        for monitor in self.instance.monitors:
+            monitor.lsa_changed(self, key)
+
     def remove(self, lsa: Lsa) -> None:
         del self.lsas[lsa.key]
         self.instance.capacity.count -= 1
         self._release(lsa)
-        for monitor in self.instance.monitors:
-            monitor.lsa_changed(self, lsa.key)
-        origin = origin_of(lsa.key)
-        self.origins[origin].remove(lsa.key)
-        if not self.origins[origin]:
-            del self.origins[origin]
+        self._tell_monitors(lsa.key)
+        origin = lsa.key[-4:]
+        self._by_origin[origin].remove(lsa.key)
+        if not self._by_origin[origin]:
+            del self._by_origin[origin]
 
     def _release(self, lsa: Lsa) -> None:
         self.instance.capacity.size -= len(lsa.raw)
@@ -139,6 +150,6 @@ class Database:
         capacity = self.instance.capacity
         capacity.count -= len(self.lsas)
         capacity.size -= sum(len(lsa.raw) for lsa in self.lsas.values())
-        for held in self.lsas, self.origins, self.flushing, self.pending, self._calendar:
+        for held in self.lsas, self._by_origin, self.flushing, self.pending, self._calendar:
             held.clear()
         capacity.review()

@@ -8,7 +8,7 @@ from collections import OrderedDict, deque
 from typing import TYPE_CHECKING
 
 from .._wire.addresses import dotted
-from .._wire.lsa import INITIAL_SEQUENCE, MAX_SEQUENCE, Function, Key, Kind, Lsa, Scope, id_of
+from .._wire.lsa import INITIAL_SEQUENCE, MAX_SEQUENCE, Key, Kind, Lsa, Scope, id_of
 from .clock import Timer
 from .flooding import install
 from .states import InterfaceState
@@ -67,23 +67,22 @@ class Originator:
         if met is None:
             return
         for database in instance.databases():
-            for key in database.origins.get(instance.router_id, ()):
+            for key in database.keys_from(instance.router_id):
                 lsa = database.lsas[key]
                 if lsa.installed <= met and not lsa.flushed and key not in database.pending:
                     database.pending[key] = lsa.body
                     self._issue_later(database, key, lsa.installed)
 
-    def is_own(self, key: Key, kind: Kind) -> bool:
-        instance = self._instance
-        if key.endswith(instance.origin):
-            return True
-        # In OSPFv2, a network-LSA that we made under another Router ID. If it comes back after
-        # our flush, it is a living router's, at another site with the same addresses.
-        return kind.function is Function.NETWORK and any(
+    def was_ours(self, network_key: Key) -> bool:
+        """Whether an OSPFv2 network-LSA is one that we made under another Router ID.
+
+        If it comes back after our flush, it is a living router's, at another site that has the
+        same addresses.
+        """
+        return network_key not in self._disowned and any(
             interface.state is not InterfaceState.DOWN
-            and interface.address == id_of(key).to_bytes(4)
-            and key not in self._disowned
-            for interface in instance.attached.values()
+            and interface.address == id_of(network_key).to_bytes(4)
+            for interface in self._instance.attached.values()
         )
 
     def supersede(

@@ -1,14 +1,11 @@
 """Joins publishers and subscriptions to the engine's databases."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 
-from .._engine.exchange import lsa_text
 from .._engine.instance import Instance
 from .._engine.lsdb import Database
 from .._records import Reason
-from .._wire.errors import PeerError
-from .._wire.gti import decode_applications
-from .._wire.lsa import MAX_AGE, MAX_AGE_DIFF, Function, Key, Lsa, origin_of
+from .._wire.lsa import MAX_AGE, Function, Key, Lsa, origin_of
 from .publisher import Publisher
 from .subscription import Subscription, View
 
@@ -83,18 +80,13 @@ class Broker:
         for subscription in self.subscriptions:
             subscription.closing(database)
 
-    def gti_changed(self, database: Database, lsa: Lsa, old: Lsa | None) -> None:
-        if lsa.first_age < MAX_AGE:
-            try:
-                decode_applications(lsa.body)
-            except PeerError as error:
-                text = f"{lsa_text(lsa.key)} is flooded on, but gives no record: {error}"
-                database.instance.journal.drop("malformed_record", text)
-            self._tell(database, lsa.key, None)
-        elif old is not None and not old.flushed:
-            # An originator refreshes long before this age, so nobody withdrew such an LSA.
-            aged = old.age(lsa.installed) >= MAX_AGE - MAX_AGE_DIFF
-            self._tell(database, lsa.key, "expired" if aged else "withdrawn")
+    def gti_changed(self, database: Database, lsas: Iterable[Lsa]) -> None:
+        origin = database.instance.origin
+        for lsa in lsas if self.subscriptions else ():
+            if lsa.key.endswith(origin):
+                continue  # the publisher has told
+            gone: Reason = "expired" if lsa.expired else "withdrawn"
+            self._tell(database, lsa.key, gone if lsa.first_age == MAX_AGE else None)
 
     def reachability_changed(self, database: Database, origins: Collection[int]) -> None:
         for subscription in self.subscriptions:

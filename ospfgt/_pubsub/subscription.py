@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection
 from itertools import islice
 from typing import TypeAlias
 
+from .._engine.exchange import lsa_text
 from .._engine.lsdb import Database
 from .._records import Event, Reason, Record, ScopeName
 from .._wire.addresses import dotted
@@ -44,7 +45,7 @@ class _Watch:
         keys = list(islice(self.changed, most // 2 + 1))
         while len(keys) < most and (self.sweep or self.origins):
             if not self.sweep:
-                self.sweep = list(self.database.origins.get(self.origins.pop(), ()))
+                self.sweep = list(self.database.keys_from(self.origins.pop()))
             keys += self.take_sweep(most - len(keys))
         return keys
 
@@ -113,8 +114,8 @@ class Subscription:
     def origins_changed(self, database: Database, origins: Collection[int]) -> None:
         if watch := self._watches.get(database):
             watch.origins.update(origins)
-            if len(watch.origins) > len(database.origins) + _STALE_ORIGINS:
-                watch.origins.intersection_update(database.origins)
+            if len(watch.origins) > database.origin_count + _STALE_ORIGINS:
+                watch.origins = set(filter(database.keys_from, watch.origins))
             self._note(watch)
 
     def _note(self, watch: _Watch) -> None:
@@ -169,11 +170,17 @@ class Subscription:
         if view is None or self._app_bytes not in view[0]:
             return {}
         body, topology, reachable, name = view
+        database = watch.database
         try:
             applications = decode_applications(body)
-        except PeerError:
+        except PeerError as error:
+            # Found here rather than on arrival, so that a speaker that only relays decodes nothing.
+            lsa = database.lsas[key]
+            if not lsa.malformed:
+                lsa.malformed = True
+                text = f"{lsa_text(key)} is flooded on, but gives no record: {error}"
+                database.instance.journal.drop("malformed_record", text)
             return {}
-        database = watch.database
         return {
             app: Record(
                 instance=database.instance.name,

@@ -1,5 +1,7 @@
 """The two checksums of OSPF, computed with big integers so that no Python loop runs per byte."""
 
+from zlib import adler32
+
 _CHECKSUM_AT = 16
 
 
@@ -11,23 +13,24 @@ def internet_checksum(data: bytes) -> int:
     return -int.from_bytes(data) % 0xFFFF
 
 
-def _fletcher_sums(lsa: bytes) -> tuple[int, int]:
+def _fletcher_sums(lsa: bytes) -> int:
+    """The two sums as one number, c0 + 255 * c1."""
+    covered = lsa[2:]
+    # Half of Adler-32 is the sum of the bytes, as long as that stays below its modulus.
+    plain = adler32(covered, 0) & 0xFFFF if len(covered) <= 256 else sum(covered)
     # 256**k is 1 + 255*k modulo 255**2, so the number that the bytes spell, less their plain
     # sum, is 255 times their sum weighted by position.
-    covered = lsa[2:]
-    plain = sum(covered)
-    weighted = (int.from_bytes(covered) - plain) % 255**2 // 255
-    return plain % 255, (weighted + plain) % 255
+    return (int.from_bytes(covered) % 255**2 + 254 * plain) % 255**2 + plain % 255
 
 
 def lsa_checksum_ok(lsa: bytes) -> bool:
     """RFC 2328 12.1.7."""
-    return _fletcher_sums(lsa) == (0, 0) and lsa[_CHECKSUM_AT : _CHECKSUM_AT + 2] != b"\0\0"
+    return not _fletcher_sums(lsa) and (lsa[_CHECKSUM_AT] > 0 or lsa[_CHECKSUM_AT + 1] > 0)
 
 
 def with_lsa_checksum(lsa: bytes) -> bytes:
     """Fill in the checksum of an LSA in which it is zero."""
-    c0, c1 = _fletcher_sums(lsa)
+    c1, c0 = divmod(_fletcher_sums(lsa), 255)
     x = ((len(lsa) - _CHECKSUM_AT - 1) * c0 - c1) % 255 or 255
     y = (-c0 - x) % 255 or 255
     return lsa[:_CHECKSUM_AT] + bytes((x, y)) + lsa[_CHECKSUM_AT + 2 :]

@@ -13,6 +13,9 @@ INITIAL_SEQUENCE = -0x7FFFFFFF
 MAX_SEQUENCE = 0x7FFFFFFF
 LS_INFINITY = 0xFFFFFF
 
+AGES = [age.to_bytes(2) for age in range(MAX_AGE + 1)]
+"""Each age as it is sent."""
+
 Key: TypeAlias = bytes
 """LS type, Link State ID and Advertising Router, as they stand in the header."""
 
@@ -60,6 +63,10 @@ class Lsa(Struct, gc=False, eq=False):
     """The second at which its database will refresh or expire it."""
     requested: bool = False
     """Whether it came in answer to a request, rather than by flooding."""
+    expired: bool = False
+    """At MaxAge: whether it got there by age, rather than by withdrawal."""
+    malformed: bool = False
+    """Set once its body has been found unreadable, so that this is reported only once."""
     echoed: float = float("-inf")
     """When it was last sent back to a neighbor that offered an older one."""
 
@@ -84,7 +91,7 @@ class Lsa(Struct, gc=False, eq=False):
         return age if age < MAX_AGE else MAX_AGE
 
     def header(self, now: float) -> bytes:
-        return self.age(now).to_bytes(2) + self.raw[2:HEADER_SIZE]
+        return AGES[self.age(now)] + self.raw[2:HEADER_SIZE]
 
     def at_max_age(self, now: float) -> Self:
         return type(self)(self.key, self.rank, self.raw, MAX_AGE, now)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from .checksums import with_lsa_checksum
 from .errors import PeerError
-from .lsa import HEADER_SIZE, MAX_AGE, Function, Header, Key, Kind, Lsa, Scope, plain_age
+from .lsa import AGES, HEADER_SIZE, MAX_AGE, Function, Header, Key, Kind, Lsa, Scope, plain_age
 from .values import (
     Description,
     Hello,
@@ -118,7 +118,7 @@ class Version(ABC):
         parts = [WORD.pack(len(lsas))]
         for lsa in lsas:
             age = lsa.first_age + int(now - lsa.installed) + transmit_delay
-            parts += (age if age < MAX_AGE else MAX_AGE).to_bytes(2), lsa.raw[2:]
+            parts += AGES[age if age < MAX_AGE else MAX_AGE], lsa.raw[2:]
         return b"".join(parts)
 
     @abstractmethod
@@ -160,8 +160,10 @@ class Version(ABC):
     # LSAs
 
     def kind(self, key: Key) -> Kind | None:
-        """What an LSA is, or None if it may not be stored at all."""
-        # Two bytes are the LS type of OSPFv3, or the LS type and opaque type of OSPFv2.
+        """What an LSA is, or None if it may not be stored at all.
+
+        Two bytes of key decide: the LS type of OSPFv3, or the LS type and opaque type of OSPFv2.
+        """
         start = key[:2]
         try:
             return self._kinds[start]

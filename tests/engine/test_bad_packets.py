@@ -65,7 +65,8 @@ def test_a_malformed_record_is_flooded_but_withheld(version, body):
     peer.flood(lsa)
     network.run(1)
     assert (lsa.key, lsa.rank) in peer.acknowledged
-    assert (a.records(all=True), counter(a, "malformed_record")) == ([], 1)
+    assert a.records(all=True) == a.records() == []
+    assert counter(a, "malformed_record") == 1
     assert any("malformed" in row for row in a.show("database", detail=True))
 
 
