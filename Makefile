@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Most tests wait for protocol timers, so more of them run at once than there are cores.
 JOBS ?= 6
 
-.PHONY: demo test lint peers clean
+.PHONY: demo test bench soak lint peers clean
 
 demo: .venv/.run
 	@$(BIN)/ospfgt demo
@@ -11,6 +11,14 @@ demo: .venv/.run
 test: lint peers
 	@$(BIN)/python -m compileall -q ospfgt lab
 	$(BIN)/pytest -n $(JOBS) --dist worksteal
+
+bench: .venv/.dev peers
+	@$(BIN)/python -m compileall -q ospfgt
+	$(BIN)/python -m lab.bench $(PARTS)
+
+soak: .venv/.dev peers
+	$(BIN)/python -m lab.soak --steps 600
+	$(BIN)/python -m tests.chaos 1000
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """One seeded run of a random network through loss, kills and partitions, judged at the end."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -133,3 +134,10 @@ def _replayed(events: list[Event]) -> list[bytes]:
             if event.kind == "removed":
                 del state[name]
     return sorted(state.values())
+
+
+if __name__ == "__main__":
+    seeds = range(int(sys.argv[1]))
+    for seed in seeds:
+        Chaos(seed, version=2 + seed % 2).run()
+    print(f"{len(seeds)} seeded runs ended well")

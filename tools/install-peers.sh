@@ -3,7 +3,7 @@
 set -eu
 
 packages="iproute2 nftables tshark bird2 frr frr-pythontools
-bind9-dnsutils curl haproxy prometheus systemd libyang2-tools serf"
+bind9-dnsutils curl haproxy prometheus systemd jq procps libyang2-tools serf"
 
 if [ "$(id -u)" != 0 ] || ! command -v apt-get >/dev/null; then
     echo "Not root on Debian, so not installing: $packages"

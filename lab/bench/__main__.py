@@ -1,0 +1,34 @@
+import sys
+
+import click
+
+from lab.bench import agents, applications, growth, simulated, survival, transit
+from lab.bench.results import Results
+
+_USUAL = {
+    "transit": transit.run,
+    "applications": applications.run,
+    "agents": agents.run,
+    "survival": survival.run,
+}
+_PARTS = _USUAL | {
+    "hundred": agents.run_hundred,
+    "simulated": simulated.run,
+    "refresh": survival.run_refresh,
+    "growth": growth.run,
+}
+
+
+@click.command()
+@click.argument("parts", type=click.Choice(list(_PARTS)), nargs=-1)
+@click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
+def main(parts: tuple[str, ...], repeats: int) -> None:
+    """Run benchmarks as root, and print Markdown. With no PARTS, those that have targets."""
+    for part in parts or _USUAL:
+        print(f"Running {part}...", file=sys.stderr)
+        results = Results()
+        _PARTS[part](results, repeats)
+        print(f"## {part}\n\n{results.markdown()}\n", flush=True)
+
+
+main()
