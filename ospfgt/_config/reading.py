@@ -74,6 +74,8 @@ def _read(kind: Any, value: object, where: str, folder: Path) -> object:
     if origin in (typing.Union, types.UnionType):
         if value is False and Literal[False] in arguments:
             return False
+        if isinstance(value, bool) and bool in arguments:
+            return value
         return _read(arguments[0], value, where, folder)
     if origin is tuple:
         # One value stands for a list of one, as [instance] does for [[instance]].

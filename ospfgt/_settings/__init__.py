@@ -29,3 +29,8 @@ class Settings(Section, frozen=True, kw_only=True):
     http: HttpSettings | None = None
     imp: ImpSettings | None = None
     measure: MeasureSettings | None = None
+
+    def validate(self) -> None:
+        if self.measure and self.instance:
+            self.measure.instance_among(self.instance)
+            self.measure.keys_among(self.key_chain)
