@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from .._text import suggestion
 from .base import Address, Name, Prefix, Section
+from .imp import ChannelSettings
 from .instances import InstanceSettings, KeyChainSettings, KeySettings
 
 DEFAULT_APP = 65281
@@ -37,14 +38,15 @@ class MemberSettings(Section, frozen=True, kw_only=True):
 class IsisSettings(Section, frozen=True, kw_only=True):
     capture: Path | None = None
     interface: str | None = None
+    imp: ChannelSettings | None = None
     sub_tlv: Annotated[int, Meta(ge=1, le=255)] = DEFAULT_SUB_TLV
     numbered: bool = False
     root: str | None = None
     publish: bool = False
 
     def validate(self) -> None:
-        if [self.capture, self.interface].count(None) != 1:
-            raise ValueError("give one of capture and interface")
+        if [self.capture, self.interface, self.imp].count(None) != 2:
+            raise ValueError("give one of capture, interface and imp")
         if self.root and not re.fullmatch(r"[0-9a-fA-F]{4}(\.[0-9a-fA-F]{4}){2}", self.root):
             raise ValueError('root is a System ID, such as "1921.6800.1001"')
 

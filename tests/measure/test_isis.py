@@ -1,5 +1,6 @@
 """The membership database, from captures and from a tap."""
 
+import contextlib
 import io
 import json
 import socket
@@ -11,7 +12,7 @@ from scapy.utils import wrpcap
 import ospfgt
 from lab import Daemon, wait_for
 from ospfgt._settings.measure import IsisSettings
-from ospfgt.apps.measure import AsyncMeasurements, Member, _isis_database
+from ospfgt.apps.measure import AsyncMeasurements, Measurements, Member, _isis_database
 from ospfgt.apps.measure._isis_sources import read_capture
 from ospfgt.apps.measure._lsp import decode_lsp
 from ospfgt.capture._frames import Extractor, IsisPayload, read_frames
@@ -168,26 +169,54 @@ async def test_members_from_isis_are_published_only_when_asked(site):
         assert await gateway.records() == []
 
 
-def test_a_tap_waits_for_its_interface_and_follows_changes_purges_and_expiry(lab):
-    peer, host = lab.hosts("peer", "host")
-    instance = {"interface": {"name": "eth9"}}
-    isis = {"interface": "eth1", "publish": True}
-    daemon = Daemon(host, {"instance": [instance], "measure": {"isis": isis}})
-    lab.link(peer, host)
+@contextlib.contextmanager
+def flooding(peer, daemon):
+    """Gives a function that floods an LSP until the speaker has published these addresses."""
     with peer.inside():
         wire = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
 
-    def leads_to(pdu, expected):
+    def has_led_to(pdu, expected):
         if pdu:
             wire.sendto(bytes(frame(pdu)), ("eth1", 0))
-        rows = client.call("measure", {"op": "members"})
-        return [(row["address"], row["via"]) for row in rows] == [
-            (a, host.router_id) for a in expected
-        ]
+        published = [m.address for m in Measurements(client).members() if m.via]
+        return published == expected
 
     with wire, daemon.client() as client:
-        wait_for(lambda: leads_to(router(1, A), [A]))
-        wait_for(lambda: leads_to(router(1, B, C, sequence=2), [B, C]))
-        wait_for(lambda: leads_to(lsp(1, sequence=2, lifetime=0), []))
-        wait_for(lambda: leads_to(router(2, A, lifetime=2), [A]))
-        wait_for(lambda: leads_to(None, []))
+        yield lambda pdu, expected: wait_for(lambda: has_led_to(pdu, expected))
+
+
+def start_gateway(host, **source):
+    instance = {"interface": {"name": "eth9"}}
+    return Daemon(host, {"instance": instance, "measure": {"isis": source | {"publish": True}}})
+
+
+def test_a_tap_waits_for_its_interface_and_follows_changes_purges_and_expiry(lab):
+    peer, host = lab.hosts("peer", "host")
+    daemon = start_gateway(host, interface="eth1")
+    lab.link(peer, host)
+
+    with flooding(peer, daemon) as flood:
+        flood(router(1, A), [A])
+        flood(router(1, B, C, sequence=2), [B, C])
+        flood(lsp(1, sequence=2, lifetime=0), [])
+        flood(router(2, A, lifetime=2), [A])
+        flood(None, [])
+
+
+def test_an_imp_feed_is_followed_and_its_members_go_with_the_producer(lab):
+    peer, host = lab.hosts("peer", "host")
+    lab.link(peer, host)
+    where = "127.0.0.1:4790"
+    daemon = start_gateway(host, imp={"listen": where, "transport": "tcp", "insecure": True})
+    flags = "--interface", "eth1", "--connect", where, "--transport", "tcp", "--insecure"
+    producer = host.spawn("producer", *daemon.command("imp", "tap", *flags))
+    # The producer blanks this, so the checksum no longer holds.
+    password = b"\x0a\x07\x01secret"
+
+    with flooding(peer, daemon) as flood:
+        flood(lsp(1, password, capability("10.0.0.1", A)), [A])
+        flood(router(1, B, C, sequence=2), [B, C])
+        flood(lsp(1, sequence=2, lifetime=0), [])
+        flood(router(2, A), [A])
+        producer.kill()
+        flood(None, [])

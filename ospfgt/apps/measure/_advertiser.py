@@ -23,10 +23,13 @@ class Place(NamedTuple):
     ) -> Iterator[tuple[str, list[Tlv]]]:
         """As many named records as the TLVs need, each of which starts with `head`."""
         parts: list[list[Tlv]] = []
+        room = 0
         for tlv in tlvs:
-            if not parts or _OVERHEAD + encoded_size([*parts[-1], tlv]) > self.max_lsa_size:
+            if (size := encoded_size([tlv])) > room:
                 parts.append(list(head))
+                room = self.max_lsa_size - _OVERHEAD - encoded_size(head)
             parts[-1].append(tlv)
+            room -= size
         return ((f"{name} #{n + 1}" if n else name, part) for n, part in enumerate(parts))
 
 

@@ -17,7 +17,7 @@ from ospfgt._wire.addresses import address_text
 from ._advertiser import Advertiser, Place
 from ._codec import RESULT, encode_member, encode_result
 from ._directory import Directory, address_order, claims, present_records, shared_results
-from ._groups import by_address, is_measured
+from ._groups import is_measured
 from ._isis import Isis
 from ._mesh import Mesh
 from ._own import Own
@@ -196,8 +196,7 @@ class Application:
                         only_results.add(key)
 
     async def _update_mesh(self) -> None:
-        groups = (await self._directory(self._mesh.allows)).groups
-        await self._mesh.follow(by_address((a, g) for (_, a), some in groups.items() for g in some))
+        await self._mesh.follow((await self._directory(self._mesh.allows)).by_address())
 
     async def _share_for_ever(self) -> None:
         while True:

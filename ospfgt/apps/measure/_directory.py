@@ -16,6 +16,7 @@ from ._groups import Group, Membership, numbers_in, protocols_in
 from ._values import Member, Result
 
 MOST_MEMBERS = 16_384
+MOST_GROUPS_HEARD = 128
 MOST_RESULTS = 16_384
 _TLVS_AT_ONCE = 256
 
@@ -35,7 +36,15 @@ class Directory:
     def add(self, origin: Origin, memberships: Iterable[Membership]) -> None:
         for address, group in memberships:
             if (origin, address) in self.groups or len(self.groups) < MOST_MEMBERS:
-                self.groups.setdefault((origin, address), set()).add(group)
+                groups = self.groups.setdefault((origin, address), set())
+                if isinstance(group, str) or len(groups) < MOST_GROUPS_HEARD:
+                    groups.add(group)
+
+    def by_address(self) -> dict[bytes, set[Group]]:
+        merged: dict[bytes, set[Group]] = {}
+        for (_, address), groups in self.groups.items():
+            merged.setdefault(address, set()).update(groups)
+        return merged
 
     def members(self) -> list[Member]:
         return [

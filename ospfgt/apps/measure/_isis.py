@@ -32,6 +32,9 @@ class Isis:
         """Files are read again. A live source stays, as it would take long to learn all anew."""
         wanted = {replace(entry, publish=False): None for entry in entries}
         self._published = {replace(entry, publish=False) for entry in entries if entry.publish}
+        unwanted = self._sources.keys() - wanted.keys()
+        # A feed may hold a port that its successor needs. A tap goes only once nothing can fail.
+        await self._close(entry for entry in unwanted if entry.imp)
         for entry in wanted:
             if entry.capture or entry not in self._sources:
                 from ._isis_sources import IsisSource
@@ -39,7 +42,10 @@ class Isis:
                 source = IsisSource(entry, self._changed)
                 await source.start()
                 self._sources[entry] = source
-        for entry in self._sources.keys() - wanted.keys():
+        await self._close(entry for entry in unwanted if not entry.imp)
+
+    async def _close(self, entries: Iterable[IsisSettings]) -> None:
+        for entry in entries:
             await self._sources.pop(entry).close()
 
     async def entries(self, *, published: bool) -> AsyncIterator[tuple[Origin, bytes, set[Group]]]:

@@ -34,14 +34,33 @@ class IsisDatabase:
         self.overflowed = False
 
     def receive(self, pdu: bytes, now: float) -> None:
-        """Take any IS-IS PDU."""
-        lsp = decode_lsp(pdu, self._settings.sub_tlv, numbered=self._settings.numbered)
-        if lsp is None:
-            return
-        held = self._entries.get(lsp.key)
-        if held and held.expiry > now and _recency(lsp) <= _recency(held.lsp):
-            return
-        self.forget(lsp.key)
+        """Take any IS-IS PDU that was seen on a link."""
+        if lsp := self._decode(pdu):
+            held = self._entries.get(lsp.key)
+            if not held or held.expiry <= now or _recency(lsp) > _recency(held.lsp):
+                self._store(lsp, now)
+
+    def mirror(self, producer: str, pdu: bytes, now: float, *, present: bool) -> None:
+        """Follow an IMP producer, which has already decided which copy is the newest."""
+        if lsp := self._decode(pdu, producer):
+            if present:
+                self._store(lsp, now)
+            else:
+                self._forget(lsp.key)
+
+    def expire(self, now: float) -> None:
+        for key in [key for key, entry in self._entries.items() if entry.expiry <= now]:
+            self._forget(key)
+
+    def lsps(self) -> list[Lsp]:
+        return [entry.lsp for entry in self._entries.values()]
+
+    def _decode(self, pdu: bytes, producer: str = "") -> Lsp | None:
+        settings = self._settings
+        return decode_lsp(pdu, settings.sub_tlv, numbered=settings.numbered, producer=producer)
+
+    def _store(self, lsp: Lsp, now: float) -> None:
+        self._forget(lsp.key)
         items = len(lsp.neighbors) + sum(len(c.memberships) for c in lsp.capabilities)
         if self._items + items > MOST_ITEMS or len(self._entries) >= MOST_LSPS:
             self.overflowed = True
@@ -50,27 +69,20 @@ class IsisDatabase:
         self._items += items
         self.changed = True
 
-    def forget(self, key: LspKey) -> None:
+    def _forget(self, key: LspKey) -> None:
         if entry := self._entries.pop(key, None):
             self._items -= entry.items
             self.changed = True
-
-    def expire(self, now: float) -> None:
-        for key in [key for key, entry in self._entries.items() if entry.expiry <= now]:
-            self.forget(key)
-
-    def lsps(self) -> list[Lsp]:
-        return [entry.lsp for entry in self._entries.values()]
 
 
 def directory_of(lsps: list[Lsp], root: str | None) -> Directory:
     """The members in these LSPs. With `root`, only those of routers that it can reach."""
     # A router whose first fragment is purged has gone, whatever else is left of it.
     purged = {lsp.key for lsp in lsps if not lsp.lifetime}
-    levels: dict[tuple[bytes, int], list[Lsp]] = defaultdict(list)
+    levels: dict[tuple[str, bytes, int], list[Lsp]] = defaultdict(list)
     for lsp in lsps:
         if lsp.lifetime and lsp.key._replace(fragment=0) not in purged:
-            levels[lsp.key.instance, lsp.key.level].append(lsp)
+            levels[lsp.key.producer, lsp.key.instance, lsp.key.level].append(lsp)
     directory = Directory()
     for level in levels.values():
         reachable = _reachable(level, bytes.fromhex(root.replace(".", "") + "00")) if root else None

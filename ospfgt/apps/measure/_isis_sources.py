@@ -5,9 +5,14 @@ import logging
 import socket
 import time
 from collections.abc import Callable
-from typing import BinaryIO
+from contextlib import AsyncExitStack, aclosing
+from typing import Any, BinaryIO
 
+from msgspec.structs import asdict
+
+import ospfgt.imp as imp
 from ospfgt._errors import ConfigError, HostError
+from ospfgt._settings.imp import RAW_LSDB, ChannelSettings
 from ospfgt._settings.measure import IsisSettings
 from ospfgt.capture._frames import (
     CaptureError,
@@ -27,6 +32,7 @@ _log = logging.getLogger("ospfgt")
 # RFC 7981 3 suggests a hold-down, as one change may come in several fragments.
 _HOLD_DOWN = 0.5
 _RETRY_INTERVAL = 1
+_ISIS_LSDB = 9
 _OVERFLOW = "there is more IS-IS than the membership database holds, so members may be missing"
 
 
@@ -55,6 +61,7 @@ class IsisSource:
         self._changed = changed
         self._database = IsisDatabase(settings)
         self._tasks = Tasks()
+        self._stack = AsyncExitStack()
 
     async def start(self) -> None:
         if self._settings.capture:
@@ -62,11 +69,15 @@ class IsisSource:
             return
         if interface := self._settings.interface:
             self._tasks.start(self._tap(interface, _listen_if_there(interface)))
+        elif self._settings.imp:
+            receiver = await self._stack.enter_async_context(_receiver(self._settings.imp))
+            self._tasks.start(self._feed(receiver))
         self._tasks.start(self._follow_database())
         await asyncio.sleep(0)  # so that the tasks own their sockets before anything can stop them
 
     async def close(self) -> None:
         await self._tasks.stop()
+        await self._stack.aclose()
 
     def _read_file(self) -> Directory:
         path = self._settings.capture
@@ -99,6 +110,13 @@ class IsisSource:
             except HostError:
                 listener = None
 
+    async def _feed(self, receiver: "imp.Receiver") -> None:
+        async with aclosing(receiver.events()) as events:
+            async for event in events:
+                if isinstance(lsp := event.item, imp.Lsp):
+                    present = event.kind != "removed"
+                    self._database.mirror(lsp.producer, lsp.data, time.monotonic(), present=present)
+
     async def _follow_database(self) -> None:
         database, warned = self._database, False
         while True:
@@ -113,6 +131,14 @@ class IsisSource:
                 if found.groups != self.directory.groups:
                     self.directory = found
                     self._changed()
+
+
+def _receiver(settings: ChannelSettings) -> "imp.Receiver":
+    addresses: dict[str, Any] = {
+        "connect": [str(peer) for peer in settings.connect],
+        "listen": settings.listen and str(settings.listen),
+    }
+    return imp.Receiver(**asdict(settings) | addresses, data_types=[_ISIS_LSDB, RAW_LSDB])
 
 
 def _listen_if_there(interface: str) -> Listener | None:

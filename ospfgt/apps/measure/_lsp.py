@@ -4,14 +4,11 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ospfgt._wire.checksums import lsa_checksum_ok
+from ospfgt.imp._isis import checksum_ok, lsp_level
 
 from ._sub_tlv import ROUTER_CAPABILITY, Capability, decode_capability, isis_tlvs
 
-_HEADER = struct.Struct("!BBxBBxxxHH8sIHB")
-_ISIS = 0x83
-_LEVELS = {18: 1, 20: 2}
-_LSP_ID_AT = 12
+_HEADER = struct.Struct("!8xHH8sI2xB")
 _OVERLOAD = 0x04
 _NARROW_NEIGHBORS, _INSTANCE_ID, _WIDE_NEIGHBORS, _TOPOLOGY_NEIGHBORS = 2, 7, 22, 222
 _NODE_ID = 7
@@ -24,6 +21,8 @@ class LspKey(NamedTuple):
     node: bytes
     """The System ID and the pseudonode number."""
     fragment: int
+    producer: str = ""
+    """In an IMP feed, the router whose database it is in."""
 
 
 class Lsp(NamedTuple):
@@ -37,17 +36,17 @@ class Lsp(NamedTuple):
     """Only those with members."""
 
 
-def decode_lsp(pdu: bytes, sub_tlv: int, *, numbered: bool = False) -> Lsp | None:
+def decode_lsp(
+    pdu: bytes, sub_tlv: int, *, numbered: bool = False, producer: str = ""
+) -> Lsp | None:
     """None for any other PDU, and for an LSP that is cut short or has a wrong checksum."""
-    if len(pdu) < _HEADER.size:
+    if not (level := lsp_level(pdu)):
         return None
-    protocol, header_size, id_size, type_, size, lifetime, lsp_id, sequence, _, flags = (
-        _HEADER.unpack_from(pdu)
-    )
-    level = _LEVELS.get(type_ & 0x1F)
-    if protocol != _ISIS or not level or id_size not in (0, 6) or header_size != _HEADER.size:
+    size, lifetime, lsp_id, sequence, flags = _HEADER.unpack_from(pdu)
+    if not _HEADER.size <= size <= len(pdu):
         return None
-    if not _HEADER.size <= size <= len(pdu) or (lifetime and not _checksum_ok(pdu[:size])):
+    # A purge need have no checksum. A producer has checked it, and may have blanked a password.
+    if lifetime and not producer and not checksum_ok(pdu[:size]):
         return None
     instance, neighbors, capabilities = b"", set[bytes](), []
     for tlv, value in isis_tlvs(pdu[_HEADER.size : size]):
@@ -59,14 +58,8 @@ def decode_lsp(pdu: bytes, sub_tlv: int, *, numbered: bool = False) -> Lsp | Non
                 capabilities.append(capability)
         elif lifetime:
             neighbors.update(_neighbors(tlv, value))
-    key = LspKey(instance, level, lsp_id[:_NODE_ID], lsp_id[_NODE_ID])
+    key = LspKey(instance, level, lsp_id[:_NODE_ID], lsp_id[_NODE_ID], producer)
     return Lsp(key, sequence, lifetime, bool(flags & _OVERLOAD), frozenset(neighbors), capabilities)
-
-
-def _checksum_ok(lsp: bytes) -> bool:
-    # OSPF took this checksum from ISO. Leading zeros leave it as it is, and four of them put the
-    # field where an LSA has it.
-    return lsa_checksum_ok(bytes(4) + lsp[_LSP_ID_AT:])
 
 
 def _neighbors(tlv: int, value: bytes) -> Iterator[bytes]:
