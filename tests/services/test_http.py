@@ -50,6 +50,7 @@ async def test_promtool_accepts_the_metrics(site, monkeypatch):
         (("malformed_service_records",), 1),
         (("measure_rtt_seconds", *pair), 0.25),
         (("measure_loss_ratio", *pair), 0.25),
+        (("measure_probes_sent_total", *pair), 4),
     }
     assert ("measure_jitter_seconds", *pair) not in got
     assert got["lsdb_lsas", "gt"] >= 4 and got["packets_received_total", "gt", "hello"] >= 1

@@ -42,6 +42,12 @@ def encode(
     return [(int(type_), value) for type_, value in tlvs if value]
 
 
+def may_be_named(record: Record, name: str) -> bool:
+    """Far cheaper than decoding it."""
+    wanted = name.lower().encode(errors="replace")
+    return any(type_ == _Type.NAME and value.lower() == wanted for type_, value in record.tlvs)
+
+
 def decode(record: Record) -> Service:
     """Raises ValueError. Unknown sub-TLVs are ignored."""
     values: defaultdict[int, list[bytes]] = defaultdict(list)

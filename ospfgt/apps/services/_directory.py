@@ -14,6 +14,7 @@ from ospfgt._records import Record
 from ospfgt._text import printable
 
 from ._catalog import Catalog, source_of
+from ._codec import may_be_named
 from ._hosts import Host, Hosts
 from ._tasks import stop
 from ._values import Member, Query, Service, nearest_first
@@ -58,7 +59,8 @@ class Directory:
             (task, *_), self._following = self._following, None
             await stop(task)
 
-    async def catalog(self) -> Catalog:
+    async def catalog(self, name: str | None = None) -> Catalog:
+        """Given a name, it may lack the other services."""
         if self._following:
             _, catalog, synced = self._following
             await synced.wait()
@@ -67,11 +69,12 @@ class Directory:
         records = await self._speaker.records(self.app, all=True, instance=self.instance)
         async for part in in_parts(records):
             for record in part:
-                self._apply(catalog, record)
+                if name is None or may_be_named(record, name):
+                    self._apply(catalog, record)
         return catalog
 
     async def lookup(self, query: Query) -> list[Service]:
-        catalog = await self.catalog()
+        catalog = await self.catalog(query.name)
         if not self._following:
             self._hosts.forget()
         await self._hosts.refresh()

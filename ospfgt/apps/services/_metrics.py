@@ -33,17 +33,17 @@ _INSTANCE_GAUGES = {
     "subscribers": ("subscribers", "Open subscriptions, including that of DNS and HTTP."),
 }
 _COUNTERS = {
-    "sent": ("packets_sent", "Packets sent.", "type"),
-    "received": ("packets_received", "Packets received.", "type"),
-    "dropped": ("drops", "Packets and LSAs that were discarded.", "reason"),
-    "events": ("events", "Events of the protocol.", "event"),
+    "sent": ("packets_sent_total", "Packets sent.", "type"),
+    "received": ("packets_received_total", "Packets received.", "type"),
+    "dropped": ("drops_total", "Packets and LSAs that were discarded.", "reason"),
+    "events": ("events_total", "Events of the protocol.", "event"),
 }
 _MEASUREMENTS = {
     "rtt_ms": ("measure_rtt_seconds", "Round-trip time.", 0.001),
     "jitter_ms": ("measure_jitter_seconds", "Variation of the round-trip time.", 0.001),
     "loss": ("measure_loss_ratio", "The share of probes that were lost.", 1),
-    "sent": ("measure_probes_sent", "Probes sent, as the measurement reports them.", 1),
-    "received": ("measure_probes_received", "Probes answered, likewise.", 1),
+    "sent": ("measure_probes_sent_total", "Probes whose fate is known.", 1),
+    "received": ("measure_probes_received_total", "Probes that were answered.", 1),
 }
 
 
@@ -65,13 +65,8 @@ async def exposition(speaker: "Speaker", directory: Directory) -> bytes:
     return await asyncio.to_thread(generate_latest, snapshot)
 
 
-def _family(
-    name: str,
-    meaning: str,
-    labels: list[str],
-    samples: _Samples,
-    kind: type[GaugeMetricFamily | CounterMetricFamily] = GaugeMetricFamily,
-) -> Metric:
+def _family(name: str, meaning: str, labels: list[str], samples: _Samples) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"ospfgt_{name}", meaning, labels=labels)
     for values, value in samples.items():
         family.add_metric(values, value)
@@ -102,9 +97,9 @@ def _of_counters(instances: list[str], rows: _Rows) -> Iterator[Metric]:
     again: _Samples = {
         (name,): groups["events"].pop((name, "lsas_retransmitted"), 0) for name in instances
     }
-    yield _family("retransmissions", "LSAs sent again.", [_INSTANCE], again, CounterMetricFamily)
+    yield _family("retransmissions_total", "LSAs sent again.", [_INSTANCE], again)
     for group, (name, meaning, label) in _COUNTERS.items():
-        yield _family(name, meaning, [_INSTANCE, label], groups[group], CounterMetricFamily)
+        yield _family(name, meaning, [_INSTANCE, label], groups[group])
 
 
 async def _of_services(directory: Directory) -> list[Metric]:

@@ -19,6 +19,8 @@ NO_ADDRESS = "its host has no address yet"
 
 _STATUS_LINE = re.compile(rb"HTTP/1\.\d (\d{3})\b")
 _LONGEST_LINE = 8192
+_LONGEST_BODY = 256 * 1024
+_LONGEST_FINISH = 0.1
 
 
 async def probe(check: CheckSettings, address: str | None, port: int) -> str | None:
@@ -60,7 +62,9 @@ async def _ask(check: CheckSettings, address: str | None, port: int) -> str | No
             f"GET {path} HTTP/1.1\r\nHost: {HostPort(host, port)}\r\n"
             "User-Agent: ospfgt\r\nConnection: close\r\n\r\n".encode()
         )
-        return await _judge(reader)
+        fault = await _judge(reader)
+        await _let_finish(reader, check.timeout / 20)
+        return fault
     except (asyncio.IncompleteReadError, asyncio.LimitOverrunError):
         return "the answer is not HTTP"
     finally:
@@ -75,6 +79,13 @@ async def _judge(reader: asyncio.StreamReader) -> str | None:
         if status >= 200:  # the others are interim (RFC 9110 15.2)
             return None if status < 400 else f"status {status}"
     return "the answer is not HTTP"
+
+
+async def _let_finish(reader: asyncio.StreamReader, seconds: float) -> None:
+    """A server that is cut off within its answer logs an error at every check."""
+    with contextlib.suppress(OSError, asyncio.IncompleteReadError):
+        async with asyncio.timeout(min(seconds, _LONGEST_FINISH)):
+            await reader.readexactly(_LONGEST_BODY)
 
 
 async def _run(command: tuple[str, ...]) -> str | None:
