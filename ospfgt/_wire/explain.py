@@ -1,0 +1,102 @@
+"""LSAs as JSON values, for `show database` and `decode`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from .addresses import dotted
+from .errors import PeerError
+from .gti import decode_applications, decode_membership
+from .hostname import decode_hostname
+from .lsa import Function, Key, Kind, Lsa, id_of, origin_of, type_of
+from .prefixes import explain_prefixes
+from .tlv import Tlv, decode_tlvs
+from .values import ROUTER_B, ROUTER_E, LinkType, RouterLink
+from .version import Version
+
+_LINK_TYPES = {1: "point-to-point", 2: "transit", 4: "virtual"}
+_FUNCTIONS = {function: function.name.lower().replace("_", "-") for function in Function}
+_APPLICATION_TLV = 1
+
+
+def explain_key(key: Key, kind: Kind | None) -> dict[str, Any]:
+    return {
+        "type": type_of(key),
+        "function": _FUNCTIONS[kind.function if kind else Function.OTHER],
+        "id": dotted(id_of(key)),
+        "origin": dotted(origin_of(key)),
+    }
+
+
+def explain_body(version: Version, instance_id: int, lsa: Lsa, topology: int) -> dict[str, Any]:
+    """The body in hex, and either what it says or why that cannot be told."""
+    try:
+        explained = _explain(version, lsa, topology)
+        if prefixes := explain_prefixes(version.number, instance_id, lsa):
+            explained["prefixes"] = prefixes
+    except PeerError as error:
+        explained = {"malformed": str(error)}
+    return {"hex": lsa.body.hex(), **explained}
+
+
+def _explain(version: Version, lsa: Lsa, topology: int) -> dict[str, Any]:
+    kind = version.kind(lsa.key)
+    match kind and kind.function:
+        case Function.GTI:
+            return {"record_id": version.number_of(lsa.key), "topology": topology, **_gti(lsa.body)}
+        case Function.ROUTER:
+            router = version.decode_router(lsa.body)
+            return {
+                "area_border": bool(router.flags & ROUTER_B),
+                "as_boundary": bool(router.flags & ROUTER_E),
+                "links": [_link(link) for link in router.links],
+            }
+        case Function.NETWORK:
+            return {"routers": list(map(dotted, version.decode_network(lsa.body).routers))}
+        case Function.ROUTER_SUMMARY:
+            summary = version.decode_router_summary(lsa.key, lsa.body)
+            return {"router_id": dotted(summary.router_id), "metric": summary.metric}
+        case Function.ROUTER_INFORMATION:
+            return {"advertised_hostname": decode_hostname(lsa.body)}
+    return {}
+
+
+def _gti(body: bytes) -> dict[str, Any]:
+    explained: dict[str, Any] = {
+        "applications": [
+            {"app": app, "tlvs": _tlvs(tlvs)} for app, tlvs in decode_applications(body).items()
+        ]
+    }
+    if others := [tlv for tlv in decode_tlvs(body) if tlv[0] != _APPLICATION_TLV]:
+        explained["other_tlvs"] = _tlvs(others)
+        if members := _members(body):
+            explained["topology_members"] = members
+    return explained
+
+
+def _members(body: bytes) -> list[dict[str, Any]]:
+    try:
+        links, routers = decode_membership(body)
+    except PeerError:
+        return []  # These types are for experiments, so this may be somebody else's.
+    return [
+        {name: dotted(member), "topologies": list(topologies)}
+        for name, table in (("link", links), ("router", routers))
+        for member, topologies in table.items()
+    ]
+
+
+def _tlvs(tlvs: Iterable[Tlv]) -> list[dict[str, Any]]:
+    return [{"type": type_, "hex": value.hex()} for type_, value in tlvs]
+
+
+def _link(link: RouterLink) -> dict[str, Any]:
+    by_address = link.type == LinkType.TRANSIT and not link.router_id
+    explained = {
+        "type": _LINK_TYPES.get(link.type, str(link.type)),
+        "to": dotted(link.remote_id if by_address else link.router_id),
+        "data": dotted(link.local_id),
+        "metric": link.metric,
+    }
+    if link.topologies:
+        explained["topologies"] = [topology for topology, _ in link.topologies]
+    return explained
