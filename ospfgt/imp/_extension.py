@@ -1,16 +1,40 @@
+"""The producers of a speaker, which follow its configuration."""
+
+from __future__ import annotations
+
+import asyncio
+import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ospfgt._node import Node
-    from ospfgt._settings import Settings
+    from .._node import Node
+    from .._settings import Settings
+    from ._producer import Producer
 
 
 class ImpExtension:
-    def __init__(self, node: "Node") -> None:
-        pass
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._running: list[Producer] = []
 
-    async def configure(self, settings: "Settings") -> None:
-        pass
+    async def configure(self, settings: Settings) -> None:
+        wanted = []
+        for entry in settings.imp.producer if settings.imp else ():
+            (instance,) = self._node.select(entry.instance)
+            # Importing aioquic and reading files would hold up the Hellos of a running speaker.
+            module = await asyncio.to_thread(importlib.import_module, "._producer", __package__)
+            transport = await asyncio.to_thread(module.transport_for, entry)
+            wanted.append(module.Producer(instance, entry, transport))
+        for producer in [producer for producer in self._running if producer not in wanted]:
+            self._running.remove(producer)
+            await producer.stop()
+        for producer in wanted:
+            if producer not in self._running:
+                await producer.start()
+                self._running.append(producer)
+        for producer in self._running:
+            producer.feed.describe()
 
     async def close(self) -> None:
-        pass
+        while self._running:
+            await self._running.pop().stop()

@@ -1,0 +1,41 @@
+"""Keeping long jobs from the event loop's other work, and peers from filling the log."""
+
+import asyncio
+import itertools
+import logging
+import time
+from collections.abc import AsyncIterator, Iterable
+from typing import TypeVar
+
+from .._text import printable
+
+T = TypeVar("T")
+
+log = logging.getLogger("ospfgt")
+
+_COMPLAINTS_A_MINUTE = 20
+
+
+async def slices(items: Iterable[T], size: int = 500) -> AsyncIterator[list[T]]:
+    """The items, a few at a time, with a turn for other tasks after each full slice."""
+    remaining = iter(items)
+    while some := list(itertools.islice(remaining, size)):
+        yield some
+        if len(some) == size:
+            await asyncio.sleep(0)
+
+
+class Complaints:
+    """Logs what a peer did wrong: each text once a minute, and only so many."""
+
+    def __init__(self, subject: str) -> None:
+        self._subject = subject
+        self._logged: set[str] = set()
+        self._since = time.monotonic()
+
+    def __call__(self, text: str) -> None:
+        if time.monotonic() - self._since > 60:
+            self._logged, self._since = set(), time.monotonic()
+        if text not in self._logged and len(self._logged) < _COMPLAINTS_A_MINUTE:
+            self._logged.add(text)
+            log.warning("%s: %s", self._subject, printable(text[:300]))

@@ -1,0 +1,50 @@
+"""What a session needs of a transport."""
+
+from collections.abc import AsyncIterator, Callable
+from typing import Protocol
+
+from .._settings.base import HostPort
+from ._messages import Message, Parser, Unknown
+from ._pacing import slices
+
+MOST_SESSIONS = 256
+HANDSHAKE_TIME = 10
+
+
+class Stream(Protocol):
+    """`read` and `write` raise OSError once it has ended, for whatever reason."""
+
+    peer: HostPort
+
+    async def read(self) -> bytes: ...
+
+    async def write(self, data: bytes) -> None:
+        """Waits while much is still to be sent."""
+
+    def abort(self, reason: str) -> None: ...
+
+
+class Listener(Protocol):
+    def close(self) -> None: ...
+
+
+class Transport(Protocol):
+    identity: object
+    """Changes when the files of its credentials do."""
+
+    async def connect(self, peer: HostPort) -> Stream: ...
+
+    async def listen(
+        self,
+        address: HostPort,
+        admits: Callable[[str], bool],
+        accepted: Callable[[Stream], None],
+        complain: Callable[[str], None],
+    ) -> Listener: ...
+
+
+async def messages(stream: Stream, longest: int) -> AsyncIterator[Message | Unknown]:
+    parser = Parser(longest)
+    while True:
+        async for some in slices(parser.feed(await stream.read()), 1):
+            yield some[0]
