@@ -5,6 +5,7 @@ import io
 import json
 import socket
 import subprocess
+import sys
 
 import pytest
 from scapy.utils import wrpcap
@@ -207,8 +208,15 @@ def test_an_imp_feed_is_followed_and_its_members_go_with_the_producer(lab):
     peer, host = lab.hosts("peer", "host")
     lab.link(peer, host)
     where = "127.0.0.1:4790"
-    daemon = start_gateway(host, imp={"listen": where, "transport": "tcp", "insecure": True})
-    flags = "--interface", "eth1", "--connect", where, "--transport", "tcp", "--insecure"
+    host.run(sys.executable, "-m", "ospfgt", "imp", "certificates", host.folder)
+
+    def credentials(name):
+        files = {"certificate": f"{name}.pem", "key": f"{name}.key", "ca": "ca.pem"}
+        return {key: str(host.folder / file) for key, file in files.items()}
+
+    daemon = start_gateway(host, imp={"listen": where, **credentials("receiver")})
+    flags = ["--interface=eth1", f"--connect={where}"]
+    flags += [f"--{key}={path}" for key, path in credentials("producer").items()]
     producer = host.spawn("producer", *daemon.command("imp", "tap", *flags))
     # The producer blanks this, so the checksum no longer holds.
     password = b"\x0a\x07\x01secret"

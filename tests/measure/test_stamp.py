@@ -133,7 +133,7 @@ def test_residence_is_read_in_both_timestamp_formats_and_across_ntps_era():
 
 async def test_neither_a_slow_reflector_nor_a_busy_sender_adds_to_the_delay(site):
     """The test holds up the event loop at both ends, and sends each reply twice."""
-    stall, loop = 0.3, asyncio.get_running_loop()
+    stall, loop = 1, asyncio.get_running_loop()
     settings = 'probe = "127.0.0.0/8"\ninterval = 0.01\ntimeout = 60'
     with udp(site.address(2), PORT) as theirs, udp(site.address(3), PORT) as stranger:
         async with speaker(site, 1, measure=settings) as node:
@@ -151,7 +151,9 @@ async def test_neither_a_slow_reflector_nor_a_busy_sender_adds_to_the_delay(site
             time.sleep(stall)
             # A clock that is years out does no harm either.
             offset = 10**8 * SECOND
-            reply = Stamp().reflect(probe, 255, arrival + offset + 10**8, time.time_ns() + offset)
+            reply = Stamp().reflect(
+                probe, 255, arrival + offset + SECOND // 2, time.time_ns() + offset
+            )
             for packet in b"junk", reply, reply:
                 theirs.sendto(packet, source)
             time.sleep(stall)
@@ -161,9 +163,9 @@ async def test_neither_a_slow_reflector_nor_a_busy_sender_adds_to_the_delay(site
 
             (result,) = await eventually(answered)
 
-    # The reflector claimed to have got the probe 100 ms after it was made.
+    # The reflector claimed to have got the probe 500 ms after it was made.
     assert (result.sent, result.received, result.loss) == (1, 1, 0)
-    assert 0 < result.rtt_ms < 100 + 1000 * stall * 0.9
+    assert 0 < result.rtt_ms < 500 + 1000 * stall * 0.9
 
 
 def session_with(*round_trips):

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing
 from typing import TYPE_CHECKING, Any
@@ -220,8 +221,10 @@ class Application:
 
 
 async def _whenever(event: asyncio.Event, action: Callable[[], Awaitable[None]]) -> None:
+    """It rests for as long as it worked, so that no churn can keep it busy all the time."""
     while True:
         await event.wait()
         event.clear()
+        start = time.monotonic()
         await action()
-        await asyncio.sleep(_PAUSE)
+        await asyncio.sleep(max(_PAUSE, time.monotonic() - start))

@@ -3,9 +3,8 @@
 import asyncio
 import logging
 from collections.abc import Iterator, Mapping
+from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
 from itertools import chain, islice
-
-from netaddr import IPAddress, IPSet
 
 from ospfgt._settings.measure import MeasureSettings
 from ospfgt._wire.addresses import address_text
@@ -28,7 +27,7 @@ class Mesh:
 
     def __init__(self) -> None:
         self._settings, self._stamp = MeasureSettings(), Stamp()
-        self._allowed = IPSet()
+        self._allowed: list[IPv4Network | IPv6Network] = []
         self._ours: Members = {}
         self._senders = Ports(self._open)
         self._busy = asyncio.Event()
@@ -41,7 +40,7 @@ class Mesh:
         if settings.port != self._settings.port:
             self.close()
         self._settings, self._stamp, self._ours = settings, stamp, ours
-        self._allowed = IPSet(settings.probe)
+        self._allowed = [ip_network(prefix) for prefix in settings.probe]
         self._senders.keep(ours.keys() if settings.probe else ())
         for sender in self._senders.opened.values():
             sender.settings, sender.stamp = settings, stamp
@@ -52,7 +51,8 @@ class Mesh:
         self._senders.keep(())
 
     def allows(self, address: bytes) -> bool:
-        return IPAddress(int.from_bytes(address), 4 if len(address) == 4 else 6) in self._allowed
+        parsed = ip_address(address)
+        return any(parsed in network for network in self._allowed)
 
     async def follow(self, members: Members) -> None:
         """Start and stop sessions. `members` has only addresses that are allowed."""
