@@ -8,6 +8,7 @@ from pathlib import Path
 _SCRIPT = """
 namespaces=$(cat)
 for namespace in $namespaces; do
+    [ -e "/run/netns/$namespace" ] || continue
     ip netns pids "$namespace" | xargs --no-run-if-empty kill -KILL 2>/dev/null
     ip netns delete "$namespace"
 done
