@@ -5,8 +5,9 @@ from typing import Any, TypeAlias
 
 import click
 
+from .decode_text import body_lines
 from .options import connect, given, instance_option, json_option, socket_option
-from .output import cell, named, print_json, print_line, print_table, tlvs_text
+from .output import cell, named, print_json, print_line, print_table
 
 Row: TypeAlias = dict[str, Any]
 
@@ -161,31 +162,8 @@ def database(as_json: bool, rejected: bool, detail: bool) -> None:
         print_line(
             ", ".join(f"{h.lower()} {cell(v)}" for h, v in zip(headings, values, strict=True))
         )
-        for text in _contents(row):
+        for text in body_lines(row):
             print_line(f"  {text}")
-
-
-def _contents(row: Row) -> list[str]:
-    if "malformed" in row:
-        return [f"malformed: {row['malformed']}", f"body 0x{row['hex']}"]
-    if row.get("applications"):
-        return [
-            f"record {row['record_id']}, app {a['app']}: "
-            + tlvs_text((tlv["type"], bytes.fromhex(tlv["hex"])) for tlv in a["tlvs"])
-            for a in row["applications"]
-        ]
-    if "links" in row:
-        roles = [name.replace("_", " ") for name in ("area_border", "as_boundary") if row[name]]
-        return roles + [
-            f"{k['type']} link to {k['to']}, metric {k['metric']}" for k in row["links"]
-        ]
-    if "routers" in row:
-        return [f"attached: {', '.join(row['routers'])}"]
-    if "metric" in row:
-        return [f"AS boundary router {row['router_id']}, metric {row['metric']}"]
-    if row.get("advertised_hostname"):
-        return [f"hostname {row['advertised_hostname']}"]
-    return [f"body 0x{row['hex']}"]
 
 
 @topic
