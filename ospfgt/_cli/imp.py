@@ -1,8 +1,11 @@
 """`imp`: the roles of the IGP Monitoring Protocol that run outside the daemon."""
 
+import contextlib
+import functools
+import os
 from collections.abc import Callable, Coroutine
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 import click
 
@@ -90,7 +93,6 @@ def _with_modes(options: dict[str, Any]) -> dict[str, Any]:
 
 def _run(role: Callable[[], Coroutine[Any, Any, None]], log_level: str = "info") -> None:
     import asyncio
-    import contextlib
     import signal
 
     from .process import _logging
@@ -226,8 +228,6 @@ def collect(
     pcap: Path | None, raw: bool, once: bool, timeout: float, as_json: bool, **options: Any
 ) -> None:
     """Receive link state, and print its changes."""
-    import contextlib
-
     from ..imp._receiver import USUAL_TYPES, Receiver
     from ..imp._types import MIRRORS
     from .imp_events import Collector
@@ -237,7 +237,9 @@ def collect(
     given = {key: value for key, value in options.items() if value is not None}
     receiver = Receiver(decode=not raw, **given)
     with contextlib.ExitStack() as stack:
-        file: BinaryIO | None = stack.enter_context(pcap.open("wb")) if pcap else None
+        # Mirrored packets may hold passwords.
+        private = functools.partial(os.open, mode=0o600)
+        file = stack.enter_context(open(pcap, "wb", opener=private)) if pcap else None
         collector = Collector(receiver, file, as_json=as_json, raw=raw)
         producers = max(1, len(options["connect"]))
         if once:

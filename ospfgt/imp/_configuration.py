@@ -22,6 +22,7 @@ from ._lsas import Json
 from ._types import V2_JSON, V2_XML, V3_JSON, V3_XML
 
 _OURS = "ospfgt-imp"
+_END_OF_9999 = 253402300799
 _IDENTITY_LEAVES = ("type", "area-type", "crypto-algorithm")
 _TRANSPORT_INSTANCE_KEYS = (
     "tos",
@@ -154,7 +155,7 @@ def _key(key: KeySettings) -> Json:
 def _lifetime(start: float, end: float) -> Json:
     moments = {"start-date-time": start, "end-date-time": end}
     return {
-        leaf: datetime.fromtimestamp(moment, UTC).isoformat()
+        leaf: datetime.fromtimestamp(min(max(moment, 0), _END_OF_9999), UTC).isoformat()
         for leaf, moment in moments.items()
         if math.isfinite(moment)
     } or {"always": [None]}

@@ -78,7 +78,7 @@ def _ospf_content(place: Place, entries: _Entries, now: float) -> Json:
         identity = entry.identity
         ls_id = dotted(id_of(identity)) if place.table == V2_LSDB else id_of(identity)
         lsa: Json = {"lsa-id": ls_id, "adv-router": dotted(origin_of(identity))}
-        lsa |= _lsa(place.table, entry.at(now)) if present else {_REMOVED: [None]}
+        lsa |= _lsa(place, entry.at(now)) if present else {_REMOVED: [None]}
         by_type.setdefault(type_of(identity), []).append(lsa)
     word = f"{place.scope.name.lower()}-scope-lsa"
     types = [{"lsa-type": type_, f"{word}s": {word: lsas}} for type_, lsas in by_type.items()]
@@ -90,9 +90,10 @@ def _ospf_content(place: Place, entries: _Entries, now: float) -> Json:
     return content
 
 
-def _lsa(table: int, data: bytes) -> Json:
+def _lsa(place: Place, data: bytes) -> Json:
+    table = place.table
     decoded = {"header": _lsas.decode_header(table, data)}
-    if body := _lsas.decode_body(table, data):
+    if body := _lsas.decode_body(table, place.instance, data):
         decoded["body"] = body
     complete = bool(body) and body.keys().isdisjoint(("opaque", "router-information"))
     return {"decode-completed": complete, "raw-data": data.hex(":"), _NAMES[table]: decoded}

@@ -71,7 +71,7 @@ def facts_of(entry: Entry) -> Facts:
         return _isis(identity, _lsps.decode_lsp(entry.data))
     ls_id, router = identity[-8:-4], identity[-4:]
     external = _NSSA_1 if _lsas.function_of(table, identity) == _NSSA else _EXTERNAL_1
-    match _lsas.decode_body(table, entry.data):
+    match _lsas.decode_body(table, entry.place.instance, entry.data):
         case {"router": body}:
             facts = Facts(router, True, _flags(body["router-bits"]["rtr-lsa-bits"]))
             for link in body["links"]["link"]:

@@ -51,6 +51,8 @@ class Follower:
         self._overflow = overflow
         self.wanted: Mapping[int, Selection] = {}
         self._generation = 0
+        self._joined: dict[int, int] = {}
+        """The generation in which each DATA type last came to be wanted."""
         self._views: dict[Source, _View] = {}
         self._queue: deque[Data] = deque()
         self.queued = 0
@@ -67,8 +69,9 @@ class Follower:
                 cursor.close()
 
     def want(self, wanted: Mapping[int, Selection]) -> None:
-        self.wanted = wanted
         self._generation += 1
+        self._joined |= dict.fromkeys(wanted.keys() - self.wanted.keys(), self._generation)
+        self.wanted = wanted
         self.review()
 
     def review(self) -> None:
@@ -151,19 +154,21 @@ class Follower:
                 if dumping and cursor.synced:
                     yield DumpEnd(source, data_type, next(iter(cursor.shown.values()), None))
         synced = source.synced and all(cursor.synced for cursor in view.cursors.values())
-        if synced and self.wanted and not (view.announced or source.lost):
+        if synced and self.wanted and not view.announced:
             yield from self._queued_so_far()
-            view.announced = True
-            yield Synced(source.router_id)
+            if view.generation == self._generation and not source.lost:
+                view.announced = True
+                yield Synced(source.router_id)
 
     def _subscribe(self, source: Source, view: _View) -> None:
         view.announced = False
-        view.generation, before, view.cursors = self._generation, view.cursors, {}
+        before, view.cursors = view.cursors, {}
         for data_type, tables in self._tables.items():
             if (selection := self.wanted.get(data_type)) is None:
                 continue
+            rejoined = self._joined[data_type] > view.generation
             for table in tables:
-                cursor = before.pop((data_type, table), None)
+                cursor = None if rejoined else before.pop((data_type, table), None)
                 if cursor is None:
                     cursor = Cursor(source, table, selection, self.review)
                 elif cursor.selection != selection:
@@ -171,3 +176,4 @@ class Follower:
                 view.cursors[data_type, table] = cursor
         for cursor in before.values():
             cursor.close()
+        view.generation = self._generation

@@ -30,6 +30,7 @@ _ADDRESS = struct.Struct("!16s")
 _LOW_24 = 0xFFFFFF
 _OPAQUE_TYPES = (9, 10, 11)
 _OPAQUE_ROUTER_INFORMATION = 4
+_IPV4_INSTANCES = range(64, 128)  # RFC 5838 2.1
 _WHAT = "an LSA"
 
 _LINK_TYPES = {
@@ -87,7 +88,7 @@ def decode_header(table: int, lsa: bytes) -> Json:
     return header
 
 
-def decode_body(table: int, lsa: bytes) -> Json:
+def decode_body(table: int, instance: int, lsa: bytes) -> Json:
     """Empty for a body that is malformed, or of a kind that we do not decode."""
     identity, body = lsa[3 if table == V2_LSDB else 2 : 12], lsa[HEADER_SIZE:]
     try:
@@ -99,9 +100,24 @@ def decode_body(table: int, lsa: bytes) -> Json:
             return {"opaque": {"ri-opaque": tlvs}} if v2 else {"router-information": tlvs}
         kinds = _V2 if table == V2_LSDB else _V3
         _, container, read = kinds.get(function_of(table, identity), _UNKNOWN)
-        return {container: read(body)} if read else {}
+        if read is None:
+            return {}
+        content = read(body)
+        if table != V2_LSDB and instance in _IPV4_INSTANCES:
+            _make_ipv4(content)
+        return {container: content}
     except PeerError:
         return {}
+
+
+def _make_ipv4(content: Json) -> None:
+    for holder in content.get("prefixes", {}).get("prefix", [content]):
+        if "prefix" in holder:
+            network = IPv6Network(holder["prefix"])
+            if network.prefixlen > 32:
+                raise malformed("an IPv4 prefix is longer than 32 bits")
+            address = network.network_address.packed[:4]
+            holder["prefix"] = str(IPv4Network((address, network.prefixlen)))
 
 
 def v2_prefix(address: str, mask: str) -> IPv4Network | None:

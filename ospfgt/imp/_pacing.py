@@ -14,6 +14,7 @@ T = TypeVar("T")
 log = logging.getLogger("ospfgt")
 
 _COMPLAINTS_A_MINUTE = 20
+_TURN = 0.002
 
 
 async def slices(items: Iterable[T], size: int = 500) -> AsyncIterator[list[T]]:
@@ -23,6 +24,18 @@ async def slices(items: Iterable[T], size: int = 500) -> AsyncIterator[list[T]]:
         yield some
         if len(some) == size:
             await asyncio.sleep(0)
+
+
+class Turn:
+    """For a job whose steps vary in length."""
+
+    def __init__(self) -> None:
+        self._until = time.monotonic() + _TURN
+
+    async def share(self) -> None:
+        if time.monotonic() > self._until:
+            await asyncio.sleep(0)
+            self._until = time.monotonic() + _TURN
 
 
 class Complaints:

@@ -52,9 +52,7 @@ def encode(source: Source, data_type: int, changes: list[Change]) -> list[bytes]
     if data_type in CONFIGURATIONS:
         return [cast(bytes, new or b"") for _, _, new in changes]
     if data_type in (BGP_LS, BGP_LS_VPN):
-        # Nodes come before their links and prefixes, and go after them.
-        ordered = [c for c in changes if c[2]] + [c for c in reversed(changes) if not c[2]]
-        return [_bgpls.encode_update(data_type, k, cast(bytes | None, v)) for k, _, v in ordered]
+        return [_bgpls.encode_update(data_type, k, cast(bytes | None, v)) for k, _, v in changes]
     now = source.now()
     entries = [
         (cast(Entry, old if new is None else new), new is not None) for _, old, new in changes

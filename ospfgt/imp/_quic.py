@@ -85,6 +85,11 @@ class _Connection(QuicConnectionProtocol):
         if (closing := self._quic._close_event) is not None:
             self.quic_event_received(closing)
 
+    def transmit(self) -> None:
+        # aioquic's timers would otherwise outlive the socket.
+        if self._transport and not self._transport.is_closing():
+            super().transmit()
+
     def error_received(self, exc: Exception) -> None:
         # ICMP is easily forged, so it ends only an attempt.
         if not self.is_open:

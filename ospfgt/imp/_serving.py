@@ -6,7 +6,17 @@ from .._settings.imp import DATA_TYPES, ServingSettings
 from . import _payloads
 from ._filters import EVERYTHING, Selection, selection_of
 from ._follower import Changes, DumpEnd, Follower, Step
-from ._messages import LONGEST_TO_PRODUCER, Data, Filter, Message, Open, Request, Unknown, encode
+from ._messages import (
+    LONGEST_TO_PRODUCER,
+    Data,
+    Filter,
+    Message,
+    Open,
+    Request,
+    Synced,
+    Unknown,
+    encode,
+)
 from ._pacing import Complaints
 from ._state import Hub
 from ._streams import Stream, messages
@@ -20,15 +30,17 @@ async def serve(hub: Hub, settings: ServingSettings, stream: Stream) -> None:
         subscription = _Subscription(settings, Complaints(f"IMP receiver {stream.peer}"))
         follower.want(subscription.wanted)
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(_send(follower, stream))
+            tasks.create_task(_send(follower, subscription, stream))
             async for message in messages(stream, LONGEST_TO_PRODUCER):
                 subscription.take(message)
                 if isinstance(message, Request) or subscription.wanted != follower.wanted:
                     follower.want(subscription.wanted)
 
 
-async def _send(follower: Follower, stream: Stream) -> None:
+async def _send(follower: Follower, subscription: "_Subscription", stream: Stream) -> None:
     async for step in follower.steps():
+        if isinstance(step, Synced) and subscription.provisional:
+            continue
         if data := b"".join(map(encode, _messages(step))):
             await stream.write(data)
 
@@ -54,6 +66,8 @@ class _Subscription:
         self._complain = complain
         self._types = {t for t in settings.data_types if settings.mode_of(t).endswith("push")}
         self._selections: dict[int, Selection] = {}
+        self.provisional = self._types != set(settings.data_types)
+        """Whether a first REQUEST, which may be on its way, could add to what is pushed."""
 
     @property
     def wanted(self) -> dict[int, Selection]:
@@ -81,6 +95,7 @@ class _Subscription:
                 self._complain("skipped a message that only a producer should send")
 
     def _request(self, asked: set[int]) -> None:
+        self.provisional = False
         if 0 in asked:
             asked = set()
         if unknown := asked.difference(DATA_TYPES):

@@ -123,7 +123,7 @@ class Cursor:
         return bool(self._due or self._noted) or (self._source.synced and not self.synced)
 
     def take(self, budget: int) -> list[Change]:
-        """The next changes, of about this many bytes, in the order of their keys."""
+        """The next changes, of about this many bytes."""
         if not self._due:
             # Going in passes means that a dump ends, however fast things change meanwhile.
             self._due, self._noted, self._whole = self._noted, set(), self._source.synced
@@ -143,4 +143,8 @@ class Cursor:
                 budget -= len(shown[key])
                 changes.append((key, shown.pop(key), None))
         self.synced |= self._whole and not due
-        return sorted(changes, key=lambda change: change[0])
+        # In this order, nodes come before their links and prefixes, and go after them.
+        changes.sort(key=lambda change: change[0])
+        return [c for c in changes if c[2] is not None] + [
+            c for c in reversed(changes) if c[2] is None
+        ]

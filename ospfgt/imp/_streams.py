@@ -1,11 +1,12 @@
 """What a session needs of a transport."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable
 from typing import Protocol
 
 from .._settings.base import HostPort
 from ._messages import Message, Parser, Unknown
-from ._pacing import slices
+from ._pacing import Turn
 
 MOST_SESSIONS = 256
 HANDSHAKE_TIME = 10
@@ -46,5 +47,8 @@ class Transport(Protocol):
 async def messages(stream: Stream, longest: int) -> AsyncIterator[Message | Unknown]:
     parser = Parser(longest)
     while True:
-        async for some in slices(parser.feed(await stream.read()), 1):
-            yield some[0]
+        data, turn = await stream.read(), Turn()
+        for message in parser.feed(data):
+            yield message
+            await turn.share()
+        await asyncio.sleep(0)

@@ -12,10 +12,10 @@ from . import _bgpls
 from ._entries import Entry, Place, place_of
 from ._facts import Facts, Half, facts_of, is_topological
 from ._graph import Graph, Route, prefix_route
+from ._pacing import Turn
 from ._state import Source
 from ._types import BGP_LS, BGP_LS_VPN
 
-_TURN = 0.002
 _PAUSE = 0.05
 
 
@@ -69,11 +69,9 @@ class Topology:
 
     async def refresh(self) -> None:
         self._stale.clear()
-        until = time.monotonic() + _TURN
+        turn = Turn()
         for _ in self._steps():
-            if time.monotonic() > until:
-                await asyncio.sleep(0)
-                until = time.monotonic() + _TURN
+            await turn.share()
 
     def _steps(self) -> Iterator[None]:
         notes, self._notes = self._notes, {}
