@@ -9,6 +9,7 @@ from lab.bench.results import Results
 from ospfgt._engine.links import Datagram
 from ospfgt._sim import Network, SimulatedSpeaker
 
+_SIZES = (100, 300, 1000)
 _LINK = {"hello_interval": 1, "retransmit_interval": 1, "key_chain": "k", "rfc7474": True}
 
 
@@ -76,7 +77,7 @@ def _measure(results: Results, size: int) -> None:
 
 def run(results: Results, repeats: int) -> None:
     gc.disable()  # a collection would walk every speaker, and be charged to one
-    for size in 100, 300, 1000:
+    for size in _SIZES:
         _measure(results, size)
         gc.collect()
     gc.enable()

@@ -140,7 +140,7 @@ class Output:
         self._timer = Timer(interface.instance.clock, self.wake)
 
     def wake(self) -> None:
-        self._instance.busy[self._interface] = None
+        self._instance.transmitter.busy[self._interface] = None
 
     def clear(self) -> None:
         self.floods.clear()
@@ -157,9 +157,10 @@ class Output:
             if neighbor in self._instance.exchanging:
                 neighbor.exchange.proceed()
 
-    def send_queued(self) -> None:
-        adjacent = self._interface.adjacent
-        if self.floods:
+    def send_queued(self) -> bool:
+        """Updates. True if there was anything to flood."""
+        adjacent, flooding = self._interface.adjacent, bool(self.floods)
+        if flooding:
             self._drain(self.floods, [n.retransmissions for n in adjacent], None)
         for neighbor in adjacent:
             retransmissions = neighbor.retransmissions
@@ -170,6 +171,7 @@ class Output:
                 retransmissions.corrections.clear()
             if retransmissions.overdue:
                 self._drain(retransmissions.overdue, [retransmissions], neighbor)
+        return flooding
 
     def send_updates(self, lsas: Iterable[Lsa], neighbor: Neighbor) -> None:
         """Send LSAs once and at once: the neighbor's asking is what paces them."""

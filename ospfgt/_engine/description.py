@@ -23,6 +23,8 @@ _Content: TypeAlias = "tuple[Database, Function, int, bytes]"
 
 # The E bit outlives our last AS-scope LSA, so that the flush is not seen as unreachability.
 _BOUNDARY_LINGER = 10.0
+# A hub's router-LSA is large and sets everybody computing, so changes in a row are gathered.
+_PAUSE_PER_NEIGHBOR = 0.005
 
 
 class Describer:
@@ -31,13 +33,14 @@ class Describer:
         self.described: set[tuple[Database, Key]] = set()
         self.silent = False
         """Set when we leave, to flush them all."""
+        self._rest_until = 0.0
         self._boundary = False
         self._boundary_until = 0.0
         self._hostname_key = self._key(instance.as_database, Function.ROUTER_INFORMATION, 0)
         self.timer = Timer(instance.clock, self._describe)
 
     def schedule(self) -> None:
-        self.timer.no_later_than(self._instance.clock.now)
+        self.timer.no_later_than(max(self._instance.clock.now, self._rest_until))
 
     def boundary_lsa_added(self) -> None:
         if not self._boundary:
@@ -69,6 +72,7 @@ class Describer:
         for (database, key), body in wanted.items():
             instance.originator.originate(database, key, body)
         self.described = set(wanted)
+        self._rest_until = instance.clock.now + instance.neighbor_count * _PAUSE_PER_NEIGHBOR
 
     def _contents(self) -> Iterator[_Content]:
         instance = self._instance

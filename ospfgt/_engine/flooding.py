@@ -34,7 +34,7 @@ def receive_update(neighbor: Neighbor, body: bytes) -> None:
     intact = [lsa for lsa in received if lsa_checksum_ok(lsa.raw)]  # (1)
     if len(intact) < len(received):
         discard(set(received) - set(intact), "bad_lsa_checksum", "with a bad checksum")
-    for start, lsas in groupby(intact, lambda lsa: lsa.key[:2]):
+    for start, lsas in groupby(sorted(intact, key=_kind_bytes), _kind_bytes):
         kind = version.kind(start)
         if kind is None:  # (2)
             discard(lsas, "unknown_lsa_type", "of no known type")
@@ -48,6 +48,10 @@ def receive_update(neighbor: Neighbor, body: bytes) -> None:
             problem = f"it sent an older {lsa_text(unexpected.key)} than it described"
             neighbor.fail(Event.BAD_REQUEST, problem)
             return
+
+
+def _kind_bytes(lsa: Lsa) -> bytes:
+    return lsa.key[:2]
 
 
 def _receive_kind(

@@ -33,6 +33,7 @@ from .neighbor import Neighbor
 from .origination import Originator
 from .reachability import Area, Reachability
 from .reception import receive
+from .transmitter import Transmitter
 from .remote import Acceptor, Endpoint, RemoteInterface
 
 # Linux numbers its links from 1, and within 31 bits.
@@ -88,8 +89,7 @@ class Instance:
         self.neighbor_count = 0
         self.exchanging: set[Neighbor] = set()
         """The neighbors in Exchange or Loading."""
-        self.busy: dict[Interface, None] = {}
-        """The interfaces that may have something to send, in order."""
+        self.transmitter = Transmitter(clock)
         self.outbox: list[Datagram] = []
 
         self.capacity = Capacity(self)
@@ -109,12 +109,7 @@ class Instance:
 
     def transmit(self) -> list[Datagram]:
         """The packets to send now."""
-        while self.busy:
-            busy, self.busy = self.busy, {}
-            for interface in busy:
-                interface.output.send_urgent()
-            for interface in busy:
-                interface.output.send_queued()
+        self.transmitter.run()
         outbox, self.outbox = self.outbox, []
         for monitor in self.monitors:
             for datagram in outbox:
@@ -212,8 +207,9 @@ class Instance:
         for database in list(self.databases()):
             database.close()
         parts = self.capacity, self.aging, self.originator, self.reachability, self.describer
-        for part in (*parts, self.leaving) if self.leaving else parts:
-            part.timer.stop()
+        for part in (*parts, self.transmitter, self.leaving):
+            if part is not None:
+                part.timer.stop()
 
     # Looking in
 

@@ -51,6 +51,6 @@ class Leaving:
                 instance.close()
                 return
             describer.silent = True
-            describer.schedule()
+            describer.timer.start(0)
             self._remaining = -1
         self.timer.start(_POLL)

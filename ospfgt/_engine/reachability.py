@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # The pause between runs grows with their work, so that SPF takes a small share of the time.
 _LEAST_PAUSE = 0.01
-_PAUSE_PER_VERTEX = 0.0002
+_PAUSE_PER_VERTEX = 0.001
 
 
 class Area:
