@@ -145,6 +145,5 @@ class Cursor:
         self.synced |= self._whole and not due
         # In this order, nodes come before their links and prefixes, and go after them.
         changes.sort(key=lambda change: change[0])
-        return [c for c in changes if c[2] is not None] + [
-            c for c in reversed(changes) if c[2] is None
-        ]
+        present = [change for change in changes if change[2] is not None]
+        return present + [change for change in reversed(changes) if change[2] is None]
