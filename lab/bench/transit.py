@@ -1,6 +1,7 @@
 """One router between scripted neighbors: flooding, delay, a new neighbor's fetch, and memory."""
 
 import contextlib
+import os
 import statistics
 import time
 from collections.abc import Iterator
@@ -29,7 +30,7 @@ class Bench:
         self.neighbors = [Scripted(links[n][ends[n]], version, 0) for n in (0, 1)]
         self.source, self.sink = self.neighbors
         self.count = 0
-        attend(self.neighbors, lambda: self.source.described and self.sink.described)
+        attend(self.neighbors, lambda: self.source.described and self.sink.described, pause=0.001)
         idle(self.neighbors, 0.5)
 
     def flood(self, count: int) -> tuple[float, float]:
@@ -42,7 +43,7 @@ class Bench:
             nonlocal sent
             arrived = len(self.sink.received) - base
             while sent < len(packets) and (sent + 1) * LSAS_IN_PACKET - arrived <= _UNDER_WAY:
-                self.source.channel.send(packets[sent])
+                self.source.send(packets[sent])
                 sent += 1
             return arrived >= count
 
@@ -56,7 +57,7 @@ class Bench:
             idle(self.neighbors, 0.004)
             self.count += 1
             start = time.perf_counter()
-            self.source.channel.send(packet)
+            self.source.send(packet)
             attend([self.sink], lambda: len(self.sink.received) >= self.count)
             delays.append(time.perf_counter() - start)
         return statistics.median(delays) * 1000
@@ -76,8 +77,16 @@ class Bench:
 
 @contextlib.contextmanager
 def bench(router: str, version: int) -> Iterator[Bench]:
+    """The router has one core, and its neighbors another."""
+    cores = sorted(os.sched_getaffinity(0))
     with Lab() as lab:
-        yield Bench(lab, router, version)
+        ready = Bench(lab, router, version)
+        os.sched_setaffinity(ready.pid, cores[-1:])
+        os.sched_setaffinity(0, cores[:1])
+        try:
+            yield ready
+        finally:
+            os.sched_setaffinity(0, cores)
 
 
 def run(results: Results, repeats: int) -> None:
