@@ -6,7 +6,7 @@ import heapq
 import itertools
 from collections import OrderedDict
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from msgspec import Struct
 
@@ -14,7 +14,7 @@ from .._wire.lsa import HEADER_SIZE, MAX_AGE, Key, Lsa
 from .._wire.values import PacketType
 from .._wire.version import WORD
 from .clock import Timer
-from .pacing import Pacer, Patience
+from .pacing import LEAST_CHARGE, PAUSE, Pacer, Patience
 
 if TYPE_CHECKING:
     from .interface import Interface
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 # So that a neighbor that drops a last flush gets it again before we have gone.
 _TIMEOUT_WHILE_LEAVING = 0.6
+
+_Packet: TypeAlias = tuple[list[Lsa], int]
+"""The LSAs of one update, and their size."""
 
 
 class _Flight(Struct, gc=False, eq=False):
@@ -86,12 +89,17 @@ class Retransmissions:
                     instance.aging.review(database, key)
         return len(owed) < before
 
-    def sent(self, lsas: list[Lsa], size: int, *, repeated: bool) -> None:
-        flight = _Flight(
-            lsas, self._clock.now, False, repeated, self.pacer.charge(size) if size else 0, size
-        )
-        self._ends[lsas[-1].key] = flight
-        self._expect(flight, self.timeout)
+    def sent(self, packets: list[_Packet], *, paced: bool, repeated: bool) -> None:
+        now, timeout = self._clock.now, self.timeout
+        for lsas, size in packets:
+            if lsas:
+                position = self.pacer.charge(size) if paced else 0
+                flight = self._ends[lsas[-1].key] = _Flight(
+                    lsas, now, False, repeated, position, size
+                )
+                self._expect(flight, timeout)
+                if repeated:
+                    self._neighbor.instance.journal.events["lsas_retransmitted"] += len(lsas)
 
     def await_overheard(self) -> None:
         lsas, self.overheard = self.overheard, []
@@ -167,55 +175,50 @@ class Output:
             if retransmissions.overheard:
                 retransmissions.await_overheard()
             if retransmissions.corrections:
-                self.send_updates(retransmissions.corrections.values(), neighbor)
+                self.send_updates(retransmissions.corrections, neighbor)
                 retransmissions.corrections.clear()
             if retransmissions.overdue:
                 self._drain(retransmissions.overdue, [retransmissions], neighbor)
         return flooding
 
-    def send_updates(self, lsas: Iterable[Lsa], neighbor: Neighbor) -> None:
+    def send_updates(self, lsas: dict[Key, Lsa], neighbor: Neighbor) -> None:
         """Send LSAs once and at once: the neighbor's asking is what paces them."""
-        room = self._interface.room - WORD.size
-        packet: list[Lsa] = []
-        size = 0
-        for lsa in lsas:
-            if packet and size + len(lsa.raw) > room:
-                self._update(packet, neighbor)
-                packet, size = [], 0
-            packet.append(lsa)
-            size += len(lsa.raw)
-        if packet:
-            self._update(packet, neighbor)
+        packets = _fill(OrderedDict(lsas), [lsas], self._room, float("inf"))
+        self._update([lsas for lsas, _ in packets], neighbor)
 
     def _drain(
         self, queue: OrderedDict[Key, Lsa], audience: list[Retransmissions], to: Neighbor | None
     ) -> None:
         """Send what is still owed to any of `audience`, as fast as the slowest of them allows."""
-        room = self._interface.room - WORD.size
-        lists = [member.owed for member in audience]
+        if not audience:
+            queue.clear()
+            return
         # One that has stopped answering must not hold up the rest of a LAN.
         pacing = [member for member in audience if not member.patience.silent] or audience
-        while queue:
-            if delay := max([member.pacer.delay() for member in pacing], default=0):
-                self._timer.no_later_than(self._instance.clock.now + delay)
-                return
-            packet, size = _fill(queue, lists, room)
-            if not packet:
-                return
-            self._update(packet, to)
-            if to is not None:
-                self._instance.journal.events["lsas_retransmitted"] += len(packet)
-            for member in audience:
+        allowance = min([member.pacer.allowance() for member in pacing])
+        packets = _fill(queue, [member.owed for member in audience], self._room, allowance)
+        if queue:
+            self._timer.no_later_than(self._instance.clock.now + PAUSE)
+        self._update([lsas for lsas, _ in packets], to)
+        for member in audience:
+            theirs = packets
+            if len(audience) > 1:
                 owed = member.owed
-                alone = len(audience) == 1
-                if theirs := packet if alone else [a for a in packet if owed.get(a.key) is a]:
-                    member.sent(theirs, size if member in pacing else 0, repeated=to is not None)
+                theirs = [
+                    ([a for a in lsas if owed.get(a.key) is a], size) for lsas, size in packets
+                ]
+            member.sent(theirs, paced=member in pacing, repeated=to is not None)
 
-    def _update(self, lsas: list[Lsa], to: Neighbor | None) -> None:
-        interface, instance = self._interface, self._instance
-        delay = interface.settings.transmit_delay
-        body = instance.version.encode_update(lsas, instance.clock.now, delay)
-        interface.send(PacketType.UPDATE, body, interface.destination(to))
+    @property
+    def _room(self) -> int:
+        return self._interface.room - WORD.size
+
+    def _update(self, packets: Iterable[list[Lsa]], to: Neighbor | None) -> None:
+        interface, now = self._interface, self._instance.clock.now
+        encode, delay = self._instance.version.encode_update, interface.settings.transmit_delay
+        type_, destination = PacketType.UPDATE, interface.destination(to)
+        for lsas in packets:
+            interface.send(type_, encode(lsas, now, delay), destination)
 
     def _acknowledge(self, lsas: list[Lsa], to: Neighbor | None) -> None:
         interface = self._interface
@@ -227,24 +230,38 @@ class Output:
 
 
 def _fill(
-    queue: OrderedDict[Key, Lsa], lists: list[dict[Key, Lsa]], room: int
-) -> tuple[list[Lsa], int]:
-    """Take a packet's worth. An LSA larger than `room` goes alone, for IP to fragment."""
-    packet: list[Lsa] = []
+    queue: OrderedDict[Key, Lsa], lists: list[dict[Key, Lsa]], room: int, allowance: float
+) -> list[_Packet]:
+    """Take packets of LSAs that are still on one of the lists, until they pass the allowance.
+
+    An LSA larger than `room` goes alone, for IP to fragment.
+    """
+    packets: list[_Packet] = []
+    lsas: list[Lsa] = []
     size = taken = 0
-    for lsa in queue.values():
+    for lsa in queue.values() if allowance > 0 else ():
         for owed in lists:
             if owed.get(lsa.key) is lsa:
-                length = len(lsa.raw)
                 break
         else:
             taken += 1
             continue
-        if size + length > room and packet:
-            break
-        packet.append(lsa)
+        length = len(lsa.raw)
+        if size + length > room and lsas:
+            packets.append((lsas, size))
+            allowance -= max(size, LEAST_CHARGE)
+            lsas, size = [], 0
+            if allowance <= 0:
+                break
+        lsas.append(lsa)
         size += length
         taken += 1
-    for _ in range(taken):
-        queue.popitem(False)
-    return packet, size
+    if lsas:
+        packets.append((lsas, size))
+
+    if taken == len(queue):
+        queue.clear()
+    else:
+        for _ in range(taken):
+            queue.popitem(last=False)
+    return packets

@@ -288,8 +288,8 @@ class Exchange:
 
     def receive_request(self, body: bytes) -> None:
         version, databases = self._instance.version, self._interface.databases
-        lsas = []
-        for key in dict.fromkeys(version.decode_request(body)):
+        lsas = {}
+        for key in version.decode_request(body):
             kind = version.kind(key)
             database = kind and databases[kind.scope]
             lsa = database and database.lsas.get(key)
@@ -298,5 +298,5 @@ class Exchange:
                     Event.BAD_REQUEST, f"it asked for {lsa_text(key)}, which we lack"
                 )
                 return
-            lsas.append(lsa)
+            lsas[key] = lsa
         self._interface.output.send_updates(lsas, self._neighbor)

@@ -6,8 +6,8 @@ done once for all of them.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 from .._wire.checksums import lsa_checksum_ok
@@ -19,39 +19,41 @@ if TYPE_CHECKING:
     from .lsdb import Database
     from .neighbor import Neighbor
 
+# Looking a member up in its enum costs as much as a function call, so the usual ones are named.
+_GTI, _NETWORK, _BACKUP = Function.GTI, Function.NETWORK, InterfaceState.BACKUP
+
 
 def receive_update(neighbor: Neighbor, body: bytes) -> None:
     instance, interface = neighbor.instance, neighbor.interface
-    version, journal = instance.version, instance.journal
+    version = instance.version
     received = version.decode_update(body, instance.clock.now)
     interface.output.wake()
     roomy = instance.capacity.has_room_for(len(received), len(body))
 
-    def discard(lsas: Iterable[Lsa], reason: str, fault: str) -> None:
-        for lsa in lsas:
-            journal.drop(reason, f"{neighbor} sent {lsa_text(lsa.key)}, {fault}")
-
-    intact = [lsa for lsa in received if lsa_checksum_ok(lsa.raw)]  # (1)
-    if len(intact) < len(received):
-        discard(set(received) - set(intact), "bad_lsa_checksum", "with a bad checksum")
-    for start, lsas in groupby(sorted(intact, key=_kind_bytes), _kind_bytes):
+    by_kind: defaultdict[bytes, list[Lsa]] = defaultdict(list)
+    for lsa in received:
+        if lsa_checksum_ok(lsa.raw):  # (1)
+            by_kind[lsa.key[:2]].append(lsa)
+        else:
+            _discard(neighbor, [lsa], "bad_lsa_checksum", "with a bad checksum")
+    for start, lsas in by_kind.items():
         kind = version.kind(start)
         if kind is None:  # (2)
-            discard(lsas, "unknown_lsa_type", "of no known type")
+            _discard(neighbor, lsas, "unknown_lsa_type", "of no known type")
         elif (database := interface.databases[kind.scope]) is None:  # (3)
-            discard(lsas, "lsa_out_of_scope", "into a stub area")
+            _discard(neighbor, lsas, "lsa_out_of_scope", "into a stub area")
         elif instance.drops_prefixes and kind.function is Function.PREFIX:
-            dropped = list(lsas)
-            journal.events["prefix_lsas_rejected"] += len(dropped)
-            neighbor.retransmissions.acknowledgments += dropped
+            instance.journal.events["prefix_lsas_rejected"] += len(lsas)
+            neighbor.retransmissions.acknowledgments += lsas
         elif unexpected := _receive_kind(neighbor, database, kind, lsas, roomy):
             problem = f"it sent an older {lsa_text(unexpected.key)} than it described"
             neighbor.fail(Event.BAD_REQUEST, problem)
             return
 
 
-def _kind_bytes(lsa: Lsa) -> bytes:
-    return lsa.key[:2]
+def _discard(neighbor: Neighbor, lsas: list[Lsa], reason: str, fault: str) -> None:
+    for lsa in lsas:
+        neighbor.instance.journal.drop(reason, f"{neighbor} sent {lsa_text(lsa.key)}, {fault}")
 
 
 def _receive_kind(
@@ -60,7 +62,7 @@ def _receive_kind(
     """Steps 4 to 8. It stops at an LSA that shows the exchange to have gone wrong, and gives it."""
     instance, interface = neighbor.instance, neighbor.interface
     now, origin, capacity = instance.clock.now, instance.origin, instance.capacity
-    network = kind.function is Function.NETWORK
+    network = kind.function is _NETWORK
     direct = neighbor.retransmissions.acknowledgments
     fresh: dict[Key, Lsa] = {}
     implied: list[Lsa] = []
@@ -102,7 +104,7 @@ def _receive_kind(
 
     unanswered = _spread(database, fresh, kind, neighbor) if fresh else ()  # (5b, 5c)
     # Table 19: a Backup acknowledges only what the Designated Router floods, and that always.
-    if interface.state is not InterfaceState.BACKUP:
+    if interface.state is not _BACKUP:
         interface.output.acknowledgments += unanswered  # (5e)
     elif neighbor.designation == interface.designated:
         interface.output.acknowledgments += *unanswered, *implied
@@ -131,28 +133,28 @@ def _spread(
 ) -> Iterable[Lsa]:
     """Flood new instances and act on them (13.2). Gives those not flooded back to the sender."""
     instance, function = database.instance, kind.function
-    if function is Function.GTI and instance.settings.multi_topology:
-        by_topology: dict[int, dict[Key, Lsa]] = {}
+    if function is _GTI and instance.settings.multi_topology:
+        by_topology: defaultdict[int, dict[Key, Lsa]] = defaultdict(dict)
         for key, lsa in fresh.items():
-            by_topology.setdefault(instance.topology_of(key, kind), {})[key] = lsa
+            by_topology[instance.topology_of(key, kind)][key] = lsa
+        flooded_back: dict[Key, Lsa] = {}
+        for topology, lsas in by_topology.items():
+            flooded_back |= _flood(database, lsas, kind, topology, sender)
     else:
-        by_topology = {0: fresh}
-    flooded_back: dict[Key, Lsa] = {}
-    for topology, lsas in by_topology.items():
-        flooded_back |= _flood(database, lsas, kind, topology, sender)
+        flooded_back = _flood(database, fresh, kind, 0, sender)
 
-    if function is Function.GTI:
+    if function is _GTI:
         instance.observer.gti_changed(database, fresh.values())
-    if function is Function.PREFIX:
+    elif function is Function.PREFIX:
         instance.journal.events["prefix_lsas_rejected"] += len(fresh)
     elif function is Function.LINK:
         instance.describer.schedule()
-    elif function is not Function.GTI or instance.lists_membership:
+    if function is not _GTI or instance.lists_membership:
         for lsa in fresh.values():
             instance.reachability.lsa_changed(database, lsa, function)
-    return (
-        [fresh[key] for key in fresh if key not in flooded_back] if flooded_back else fresh.values()
-    )
+    if flooded_back:
+        return [lsa for key, lsa in fresh.items() if key not in flooded_back]
+    return fresh.values()
 
 
 def _flood(
@@ -166,7 +168,7 @@ def _flood(
             and sender.interface is interface
             and (
                 sender.designation in (interface.designated, interface.backup)  # (3)
-                or interface.state is InterfaceState.BACKUP  # (4)
+                or interface.state is _BACKUP  # (4)
             )
         )
         outgoing: dict[Key, Lsa] = {}
@@ -218,8 +220,9 @@ def receive_acknowledgment(neighbor: Neighbor, body: bytes) -> None:
     for key, rank, age in instance.version.decode_headers(body):
         if (lsa := owed.get(key)) is not None:
             # Most are of just what we sent, which needs no working out of ages.
-            just_sent = rank == lsa.rank and age == lsa.first_age + delay
-            if just_sent or lsa.compare(rank, age, now) == 0:
+            if (rank == lsa.rank and age == lsa.first_age + delay) or not lsa.compare(
+                rank, age, now
+            ):
                 keys.append(key)
             else:
                 instance.journal.events["questionable_acknowledgments"] += 1

@@ -33,8 +33,8 @@ from .neighbor import Neighbor
 from .origination import Originator
 from .reachability import Area, Reachability
 from .reception import receive
-from .transmitter import Transmitter
 from .remote import Acceptor, Endpoint, RemoteInterface
+from .transmitter import Transmitter
 
 # Linux numbers its links from 1, and within 31 bits.
 _FIRST_REMOTE_ID = 0x80000000

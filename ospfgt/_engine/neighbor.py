@@ -36,7 +36,7 @@ class Neighbor:
 
         self.opaque = True
         self.description_sequence = int(instance.clock.wall * 1000) & 0x7FFFFFFF
-        self.exchange = Exchange(self)
+        self.exchange: Exchange = Exchange(self)
         self.retransmissions = Retransmissions(self)
         self.inactivity = Timer(instance.clock, lambda: self.handle(Event.INACTIVITY_TIMER))
 

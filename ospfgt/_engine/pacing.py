@@ -6,8 +6,10 @@ _FASTEST = 2_000_000.0
 _SLOWEST = 125_000.0
 # The window is what the rate sends in this time: 64 kB at most, which a stock socket holds.
 _WINDOW_TIME = 0.032
+# How long a sender waits on a full window, unless an acknowledgment comes.
+PAUSE = _WINDOW_TIME / 2
 # A socket charges a small packet about this much.
-_LEAST_CHARGE = 512
+LEAST_CHARGE = 512
 _LEAST_TIMEOUT = 0.1
 # Just past the MinLSArrival of RFC 2328, within which a stock router discards a second update.
 _FIRST_TIMEOUT = 1.1
@@ -29,19 +31,17 @@ class Pacer:
         self._updated = clock.now
         self._filled = False
 
-    def delay(self) -> float:
-        """Zero if there is room for a packet, or else how long to wait."""
+    def allowance(self) -> float:
+        """How many bytes there is room for, which may be less than none."""
         now = self._clock.now
         self._read = min(self._sent, self._read + (now - self._updated) * self._rate)
         self._updated = now
-        if self._sent - self._read < self._rate * _WINDOW_TIME:
-            return 0
-        self._filled = True
-        return _WINDOW_TIME / 2
+        return self._read + self._rate * _WINDOW_TIME - self._sent
 
     def charge(self, size: int) -> int:
         """Note a packet, and give the position of its end."""
-        self._sent += max(size, _LEAST_CHARGE)
+        self._sent += max(size, LEAST_CHARGE)
+        self._filled |= self._sent - self._read >= self._rate * _WINDOW_TIME
         return self._sent
 
     def arrived(self, position: int, size: int) -> None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING
 
 from .._wire.addresses import address_text, dotted, is_multicast
-from .._wire.authentication import Sequencing
 from .._wire.errors import PeerError
 from .._wire.values import PacketHeader, PacketType
 from .flooding import receive_acknowledgment, receive_update
@@ -19,6 +18,7 @@ from .states import InterfaceState, State
 if TYPE_CHECKING:
     from .instance import Instance
     from .interface import Interface
+    from .neighbor import Neighbor
 
 # Ordinary on a shared link, or while an adjacency changes: counted, and not logged.
 _UNREMARKABLE = {
@@ -33,6 +33,12 @@ _UNREMARKABLE = {
 # A refusal is shown until the sender's next Hello, which may be a usual poll interval away.
 _REFUSAL_LIFE = 45
 
+_ON_ADJACENCIES: dict[int, Callable[[Neighbor, bytes], None]] = {
+    PacketType.REQUEST: lambda neighbor, body: neighbor.exchange.receive_request(body),
+    PacketType.UPDATE: receive_update,
+    PacketType.ACKNOWLEDGMENT: receive_acknowledgment,
+}
+
 
 def receive(instance: Instance, datagram: Datagram) -> None:
     header: PacketHeader | None = None
@@ -45,7 +51,7 @@ def receive(instance: Instance, datagram: Datagram) -> None:
             raise PeerError("not_allowed", "its address is outside the accepted prefixes")
         sequence = place.authenticator.verify(datagram, header.length)
         sequencing = place.authenticator.scheme.sequencing
-        numbered = sequencing is not Sequencing.NONE
+        numbered = place.authenticator.numbered
         if numbered:
             sender = _replay_name(place, header, datagram)
             instance.replay_guard.check(sender, sequencing, header.type, sequence)
@@ -89,7 +95,7 @@ def _find_place(
     if is_multicast(destination):
         if interface is None:
             raise PeerError("other_interface", "")
-        if destination not in interface.groups:
+        if destination != instance.version.all_spf_routers and destination not in interface.groups:
             raise PeerError("other_destination", "")
         return interface
 
@@ -155,7 +161,7 @@ def _deliver(
     neighbor = place.neighbors.get(place.neighbor_name(header.router_id, datagram.source))
     if neighbor is None or neighbor.router_id != header.router_id:
         raise PeerError("unknown_neighbor", "")
-    if type_ == PacketType.DESCRIPTION:
+    if type_ not in _ON_ADJACENCIES:
         neighbor.exchange.receive_description(body)
         return
     if neighbor.state < State.EXCHANGE:
@@ -163,9 +169,4 @@ def _deliver(
     if not place.broadcast:
         # RFC 4222 2: its Hellos may be stuck behind the very packets that show it to be alive.
         neighbor.inactivity.start(place.settings.dead)
-    if type_ == PacketType.UPDATE:
-        receive_update(neighbor, body)
-    elif type_ == PacketType.ACKNOWLEDGMENT:
-        receive_acknowledgment(neighbor, body)
-    else:
-        neighbor.exchange.receive_request(body)
+    _ON_ADJACENCIES[type_](neighbor, body)

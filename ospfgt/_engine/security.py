@@ -61,6 +61,7 @@ class Authenticator:
         self.scheme = scheme_for(
             instance.version.number, chain[0].algorithm if chain else None, rfc7474=settings.rfc7474
         )
+        self.numbered = self.scheme.sequencing is not Sequencing.NONE
         longest_digest = max((key.algorithm.size for _, key in self._chain), default=0)
         self.overhead = self.scheme.overhead + longest_digest
         self._sending: AuthKey | None = NO_KEY

@@ -3,6 +3,7 @@
 from zlib import adler32
 
 _CHECKSUM_AT = 16
+_from_bytes = int.from_bytes
 
 
 def internet_checksum(data: bytes) -> int:
@@ -10,27 +11,29 @@ def internet_checksum(data: bytes) -> int:
     if len(data) % 2:
         data += b"\0"
     # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the words.
-    return -int.from_bytes(data) % 0xFFFF
+    return -(_from_bytes(data) % 0xFFFF) % 0xFFFF
 
 
-def _fletcher_sums(lsa: bytes) -> int:
-    """The two sums as one number, c0 + 255 * c1."""
-    covered = lsa[2:]
-    # Half of Adler-32 is the sum of the bytes, as long as that stays below its modulus.
-    plain = adler32(covered, 0) & 0xFFFF if len(covered) <= 256 else sum(covered)
-    # 256**k is 1 + 255*k modulo 255**2, so the number that the bytes spell, less their plain
-    # sum, is 255 times their sum weighted by position.
-    return (int.from_bytes(covered) % 255**2 + 254 * plain) % 255**2 + plain % 255
+# 256**k is 1 + 255*k modulo 255**2. So the number that the bytes spell, less their plain sum, is
+# 255 times their sum weighted by position, and these two sums are all that Fletcher needs.
 
 
 def lsa_checksum_ok(lsa: bytes) -> bool:
     """RFC 2328 12.1.7."""
-    return not _fletcher_sums(lsa) and (lsa[_CHECKSUM_AT] > 0 or lsa[_CHECKSUM_AT + 1] > 0)
+    covered = lsa[2:]
+    # Half of Adler-32 is the sum of the bytes, as long as that stays below its modulus.
+    plain = adler32(covered, 0) & 0xFFFF if len(covered) <= 256 else sum(covered)
+    return (
+        plain % 255 == 0
+        and _from_bytes(covered) % 255**2 == plain % 255**2
+        and (lsa[_CHECKSUM_AT] > 0 or lsa[_CHECKSUM_AT + 1] > 0)
+    )
 
 
 def with_lsa_checksum(lsa: bytes) -> bytes:
     """Fill in the checksum of an LSA in which it is zero."""
-    c1, c0 = divmod(_fletcher_sums(lsa), 255)
-    x = ((len(lsa) - _CHECKSUM_AT - 1) * c0 - c1) % 255 or 255
-    y = (-c0 - x) % 255 or 255
+    plain = sum(lsa[2:])
+    weighted = (_from_bytes(lsa[2:]) % 255**2 - plain) // 255
+    x = ((len(lsa) - _CHECKSUM_AT - 2) * plain - weighted) % 255 or 255
+    y = (-plain - x) % 255 or 255
     return lsa[:_CHECKSUM_AT] + bytes((x, y)) + lsa[_CHECKSUM_AT + 2 :]
