@@ -38,13 +38,13 @@ class Capture:
         self._stopped = False
 
     def stop(self) -> None:
-        self._save()
+        self.save()
         self._socket.close()
         self._stopped = True
 
     def tshark(self, *options: str) -> str:
         """What tshark prints for the frames so far."""
-        self._save()
+        self.save()
         return run("tshark", "-n", "-r", self.file, *options).stdout
 
     def fields(self, *names: str, where: str = "ospf") -> list[tuple[str, ...]]:
@@ -52,7 +52,7 @@ class Capture:
         output = self.tshark("-Y", where, "-T", "fields", *(f"-e{name}" for name in names))
         return [tuple(line.split("\t")) for line in output.splitlines()]
 
-    def _save(self) -> None:
+    def save(self) -> None:
         if self._stopped:
             return
         with self.file.open("ab") as pcap:

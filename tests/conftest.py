@@ -1,11 +1,17 @@
 import asyncio
 import contextlib
 import inspect
+from collections.abc import Iterator
 
 import hypothesis
 import pytest
 
+from lab import Lab
+from tests import needs
 from tests.loopback import Site
+
+_LAB = pytest.StashKey[Lab]()
+_LOG_LINES = 100
 
 # A run must give the same result every time, even on a busy machine.
 hypothesis.settings.register_profile(
@@ -39,3 +45,21 @@ def pytest_pyfunc_call(pyfuncitem):
         test(**{name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters})
     )
     return True
+
+
+@pytest.fixture
+def lab(request: pytest.FixtureRequest) -> Iterator[Lab]:
+    needs.namespaces()
+    with Lab() as lab:
+        request.node.stash[_LAB] = lab
+        yield lab
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item: pytest.Item):
+    """Show the end of each daemon's log with a failure."""
+    report = yield
+    if report.failed and _LAB in item.stash:
+        for name, log in item.stash[_LAB].logs().items():
+            report.sections.append((f"Log of {name}", "\n".join(log.splitlines()[-_LOG_LINES:])))
+    return report

@@ -95,7 +95,7 @@ def _run(role: Callable[[], Coroutine[Any, Any, None]], log_level: str = "info")
     import asyncio
     import signal
 
-    from .process import _logging
+    from .process import logging_to_stderr
 
     async def until_signalled() -> None:
         task = asyncio.create_task(role())
@@ -104,7 +104,7 @@ def _run(role: Callable[[], Coroutine[Any, Any, None]], log_level: str = "info")
         with contextlib.suppress(asyncio.CancelledError):
             await task
 
-    with _logging(log_level):
+    with logging_to_stderr(log_level):
         asyncio.run(until_signalled())
 
 

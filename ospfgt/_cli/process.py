@@ -21,7 +21,7 @@ _QUEUED_LINES = 10_000
 
 
 def serve(config: Config, log_level: str) -> None:
-    with _logging(log_level):
+    with logging_to_stderr(log_level):
         asyncio.run(_serve(config))
 
 
@@ -96,7 +96,7 @@ class _Unblocking(logging.Handler):
 
 
 @contextlib.contextmanager
-def _logging(level: str) -> Iterator[None]:
+def logging_to_stderr(level: str) -> Iterator[None]:
     handler = _Unblocking()
     writer = threading.Thread(target=handler.write, name="ospfgt-log", daemon=True)
     writer.start()

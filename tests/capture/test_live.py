@@ -47,7 +47,7 @@ def test_frr_bird_and_ospfgt_are_as_in_tshark(lab, version):
         return {bytes.fromhex(a["tlvs"][0]["hex"]) for r in rows for a in r.get("applications", ())}
 
     def settled(values):
-        capture._save()
+        capture.save()
         return records() == values and lsas_in(database(capture.file)) == bird.database()
 
     wait_for(lambda: settled({b"link", b"area", b"as"}))

@@ -1,3 +1,0 @@
-from tests.interop.conftest import lab, pytest_runtest_makereport
-
-__all__ = ["lab", "pytest_runtest_makereport"]
