@@ -1,1 +1,0 @@
-__all__ = ["lab", "pytest_runtest_makereport"]
