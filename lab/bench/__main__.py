@@ -2,7 +2,7 @@ import sys
 
 import click
 
-from lab.bench import agents, applications, growth, simulated, survival, transit
+from lab.bench import agents, applications, growth, monitoring, simulated, survival, transit
 from lab.bench.results import Results
 
 _USUAL = {
@@ -10,6 +10,7 @@ _USUAL = {
     "applications": applications.run,
     "agents": agents.run,
     "survival": survival.run,
+    "monitoring": monitoring.run,
 }
 _PARTS = _USUAL | {
     "hundred": agents.run_hundred,
