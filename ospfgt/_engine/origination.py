@@ -36,7 +36,7 @@ class Originator:
         self.timer = Timer(instance.clock, self._issue_due)
         self._removed: OrderedDict[tuple[Database, Key], tuple[int, float]] = OrderedDict()
         """Sequence number and time of recent flushes, which far routers may still hold."""
-        self._disowned: deque[Key] = deque(maxlen=64)
+        self._disowned: deque[Key] = deque(maxlen=4096)
         self._started = instance.clock.now
         self._signs = 0
         self._last_sign = float("-inf")
