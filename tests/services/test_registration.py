@@ -228,3 +228,18 @@ def test_a_speaker_loads_neither_server_until_it_is_configured(site):
         "asyncio.run(main())"
     )
     assert subprocess.check_output([sys.executable, "-c", program, site.toml()]) == b"[]\n"
+
+
+async def test_a_kept_service_that_no_longer_fits_can_come_back_or_be_deregistered(site, caplog):
+    roomy = ospfgt.parse_config(site.toml(1, instance="max_lsa_size = 4000"))
+    meta = dict.fromkeys("abcdefgh", "x" * 200)
+    async with ospfgt.Speaker(roomy) as speaker:
+        for name in "web", "db":
+            await AsyncServices(speaker).register(name, 80, address="::1", meta=meta, keep=True)
+    async with site.speaker() as speaker:
+        services = AsyncServices(speaker)
+        assert "cannot publish service web:80" in caplog.text
+        assert await services.deregister("db") == ["db:80"]
+        await speaker.reload(roomy)
+        assert await ids(services) == ["web:80"]
+        assert list(await speaker.saved("services")) == ["service/web:80"]

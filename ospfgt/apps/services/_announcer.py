@@ -46,8 +46,11 @@ class Announcer:
         self._probes = asyncio.Semaphore(_PROBES_AT_ONCE)
         self._news: dict[str, asyncio.Task[None]] = {}
 
-    async def put(self, service: ServiceSettings) -> None:
-        """Add or replace a service. If its record is refused, nothing changes."""
+    async def put(self, service: ServiceSettings, *, regardless: bool = False) -> None:
+        """Add or replace a service. If its record is refused, nothing changes.
+
+        With `regardless`, it is taken all the same, and published once a reload allows that.
+        """
         key, old = service.key, self.services.get(service.key)
         if not service.address and not self._address_keeper:
             await self._find_address()
@@ -58,7 +61,7 @@ class Announcer:
         replaced = self.health.get(key)
         self.services[key], self.health[key] = service, health
         try:
-            await self._publish(key)
+            await (self.announce(key) if regardless else self._publish(key))
         except Error:
             del self.services[key], self.health[key]
             if old and replaced:

@@ -52,11 +52,8 @@ class Registry:
                 await announcer.put(service)
                 self._owners[key] = "configuration"
         for key in sorted(kept.keys() - self._owners.keys()):
-            try:
-                await announcer.put(kept[key])
-                self._owners[key] = "kept"
-            except Error as error:
-                _log.error("cannot publish the kept service %s: %s", key, error)
+            await announcer.put(kept[key], regardless=True)
+            self._owners[key] = "kept"
 
     async def close(self) -> None:
         await self._announcer.close()
