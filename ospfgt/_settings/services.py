@@ -18,6 +18,8 @@ Weight = Annotated[int, Meta(ge=0, le=65535)]
 MOST_SERVICES = 10_000
 LONGEST_NOTE = 100
 _MOST_CHECKS = 8
+# A DNS answer repeats these for each of its instances, so they bound the time that one takes.
+_MOST_ITEMS = 128
 _LONGEST_PAIR = 255  # a string of a TXT record
 # The LSA's own bytes, and the sub-TLVs of the port, weight, status, an IPv6 address and a note.
 _FIXED_SIZE = 28 + 8 + 8 + 8 + 20 + 4 + LONGEST_NOTE
@@ -118,6 +120,8 @@ class ServiceSettings(Section, frozen=True, kw_only=True, forbid_unknown_fields=
             _check_word("an ID", self.id, _ID, 80, "_.:-")
         if self.address is not None:
             _check_address(self.address)
+        if len(self.tags) + len(self.meta) > _MOST_ITEMS:
+            raise ValueError(f"a service has at most {_MOST_ITEMS} tags and metadata keys together")
         for tag in self.tags:
             _check_word("a tag", tag, _WORD, 63, "_.-")
         for key, value in self.meta.items():

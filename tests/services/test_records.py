@@ -52,6 +52,7 @@ def test_unknown_types_are_ignored_and_an_unknown_status_fails():
         {},
         {1: b"web", 4: b"\0\x50"},
         [*LEAST.items(), (1, b"twice")],
+        [*LEAST.items(), (9, b"a=b"), *((8, b"%d" % number) for number in range(128))],
         *(
             LEAST | {type_: value}
             for type_, values in {
