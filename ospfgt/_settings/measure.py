@@ -19,12 +19,13 @@ MOST_ADDRESSES = 256
 MOST_GROUPS = 64
 
 ProtocolName = Literal["stamp", "twamp"]
+GroupNumber = Annotated[int, Meta(ge=0, le=65535)]
 
 
 class MemberSettings(Section, frozen=True, kw_only=True):
     address: Address
     protocols: tuple[ProtocolName, ...] = ()
-    groups: tuple[Annotated[int, Meta(ge=0, le=65535)], ...] = ()
+    groups: tuple[GroupNumber, ...] = ()
 
     def validate(self) -> None:
         if len(set(self.groups)) > MOST_GROUPS:

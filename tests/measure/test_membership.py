@@ -86,6 +86,17 @@ async def test_only_kept_members_outlive_a_restart(site):
     assert await addresses_after(lambda groups: groups.leave(OUTSIDE)) == []
 
 
+@pytest.mark.parametrize("damaged", [b"{", b'["owamp"]', b"[65536]"])
+async def test_a_kept_member_that_cannot_be_read_is_passed_over(site, caplog, damaged):
+    async with site.speaker() as node:
+        await AsyncMeasurements(node).join(OUTSIDE6, protocols=["twamp"], groups=[7], keep=True)
+        await node.save("measure", OUTSIDE, damaged)
+    async with site.speaker() as node:
+        (member,) = await AsyncMeasurements(node).members()
+    assert (member.address, member.protocols, member.groups) == (OUTSIDE6, ["twamp"], [7])
+    assert f"cannot read the kept member {OUTSIDE}" in caplog.text
+
+
 async def test_an_idle_speaker_has_no_subscription_and_no_port(site):
     async with speaker(site, 1) as node:
         groups = AsyncMeasurements(node)

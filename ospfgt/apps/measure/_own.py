@@ -1,6 +1,7 @@
 """This speaker's own memberships: those of the configuration, and those that clients joined."""
 
 import asyncio
+import logging
 from collections.abc import Iterable, Mapping
 from ipaddress import ip_address
 from typing import Self
@@ -9,10 +10,13 @@ import msgspec
 from msgspec.structs import replace
 
 from ospfgt._errors import RequestError
-from ospfgt._settings.measure import MOST_ADDRESSES, MOST_GROUPS
+from ospfgt._settings.measure import MOST_ADDRESSES, MOST_GROUPS, GroupNumber, ProtocolName
+from ospfgt._text import printable
 from ospfgt._wire.addresses import address_text
 
 from ._groups import Group, Membership, by_address, numbers_in, protocols_in
+
+_log = logging.getLogger("ospfgt")
 
 
 class Own(msgspec.Struct, frozen=True):
@@ -24,13 +28,15 @@ class Own(msgspec.Struct, frozen=True):
 
     @classmethod
     def restored(cls, saved: Mapping[str, bytes]) -> Self:
-        return cls(
-            joined={
-                (ip_address(address).packed, group): None
-                for address, groups in saved.items()
-                for group in msgspec.json.decode(groups, type=list[Group])
-            }
-        )
+        """What cannot be read must not stop the speaker from starting."""
+        kept: list[Membership] = []
+        for address, value in saved.items():
+            try:
+                groups = msgspec.json.decode(value, type=list[ProtocolName | GroupNumber])
+                kept += [(ip_address(address).packed, group) for group in groups]
+            except (msgspec.DecodeError, ValueError) as error:
+                _log.error("%s", printable(f"cannot read the kept member {address}: {error}"))
+        return cls(joined=dict.fromkeys(kept))
 
     def to_save(self, address: bytes) -> bytes | None:
         kept = [group for (a, group), end in self.joined.items() if a == address and end is None]
