@@ -165,3 +165,16 @@ async def test_a_damaged_query_gets_an_error_or_nothing():
             assert await respond(zone, reply, datagram=True) is None
             codes.add(dns.rcode.to_text(dns.message.from_wire(reply).rcode()))
     assert codes == {"NXDOMAIN", "FORMERR", "NOTIMP", "REFUSED", "BADVERS"}
+
+
+async def test_the_target_of_an_srv_record_is_not_compressed(site):
+    """RFC 2782 forbids it, and some resolvers refuse the whole answer."""
+    async with site.speaker() as speaker:
+        services = AsyncServices(speaker)
+        await services.register("web", 80, address="192.0.2.7", weight=3)
+        zone = Zone(
+            DnsSettings(listen=HostPort("127.0.0.1", 53)), lambda query: services.lookup(query.name)
+        )
+        query = dns.message.make_query("_web._tcp.gt.internal", "SRV").to_wire()
+        wire = await respond(zone, query, datagram=True)
+    assert b"\0\1\0\3\0\x50\x09192-0-2-7\x04addr\x02gt\x08internal\0" in wire

@@ -117,6 +117,9 @@ def _bare_error(query: bytes, rcode: Rcode) -> bytes:
 async def _fill(zone: Zone, query: dns.message.Message, response: dns.message.Message) -> Rcode:
     def rrset(name: dns.name.Name, record: dns.rdata.Rdata) -> dns.rrset.RRset:
         """A set for each record, so that dnspython keeps their order and sends all that fit."""
+        if record.rdtype == RdataType.SRV:
+            # RFC 2782 forbids compressing the target, which some releases of dnspython do.
+            record = record.to_generic()
         return dns.rrset.from_rdata(name, zone.ttl, record)
 
     (question,) = query.question
