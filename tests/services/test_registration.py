@@ -2,6 +2,7 @@ import asyncio
 import re
 import subprocess
 import sys
+from ipaddress import ip_address
 
 import pytest
 
@@ -133,7 +134,7 @@ BAD_REGISTRATIONS = [
     ({"address": "example.com"}, "must be an IP address"),
     ({"address": "0.0.0.0"}, "cannot connect"),
     ({"address": "fe80::1"}, "cannot connect"),
-    ({"tags": "blue"}, "bad tags"),
+    ({"tags": [1]}, "bad tags"),
     ({"tags": ["a,b"]}, "a tag is"),
     ({"meta": {"_a": "b"}}, "a metadata key"),
     ({"meta": {"a": 1}}, "bad meta"),
@@ -170,7 +171,7 @@ async def test_a_refused_request_changes_nothing(site):
             (services.maintenance("web", reason="x" * 101), "longer than 100"),
             (services.maintenance("web", port=81), "on port 81"),
             (services.maintenance(None, port=80), "name the service"),
-            (services.lookup(tags="blue"), "bad tags"),
+            (services.lookup(tags=[1]), "bad tags"),
             (speaker.call("services", {"op": "explode"}), "bad op"),
         ]:
             with pytest.raises(ospfgt.RequestError, match=message):
@@ -243,3 +244,11 @@ async def test_a_kept_service_that_no_longer_fits_can_come_back_or_be_deregister
         await speaker.reload(roomy)
         assert await ids(services) == ["web:80"]
         assert list(await speaker.saved("services")) == ["service/web:80"]
+
+
+async def test_one_tag_stands_for_a_list_and_an_address_may_be_an_object(site):
+    async with site.speaker(), ospfgt.AsyncClient(site.socket()) as client:
+        services = AsyncServices(client)
+        await services.register("web", 80, address=ip_address("192.0.2.7"), tags="blue")
+        (found,) = await services.lookup(tags="blue")
+    assert (found.address, found.tags) == ("192.0.2.7", ["blue"])

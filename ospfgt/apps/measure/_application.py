@@ -14,6 +14,7 @@ from ospfgt._settings import Settings
 from ospfgt._settings.measure import MeasureSettings
 from ospfgt._text import quoted
 from ospfgt._wire.addresses import address_text
+from ospfgt.apps._tasks import Tasks
 
 from ._advertiser import Advertiser, Place
 from ._codec import RESULT, encode_member, encode_result
@@ -25,7 +26,6 @@ from ._own import Own
 from ._reflector import Reflector
 from ._requests import Join, Leave, read_request
 from ._stamp import Stamp
-from ._tasks import Tasks
 from ._values import APPLICATION, Result
 
 if TYPE_CHECKING:

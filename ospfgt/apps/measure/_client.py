@@ -1,23 +1,23 @@
 """Measurement groups for programs, through an embedded speaker or a connection to a daemon."""
 
 from collections.abc import Iterable
-from ipaddress import IPv4Address, IPv6Address
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 from msgspec import convert
+
+from ospfgt.apps._blocking import AwaitableClient, Blocking, blocking
+from ospfgt.apps._node import Address, Node, listed
 
 from ._values import APPLICATION, Member, Result
 
 if TYPE_CHECKING:
-    from ospfgt import AsyncNode, Client
-
-Address: TypeAlias = str | IPv4Address | IPv6Address
+    from ospfgt import Client
 
 
 class AsyncMeasurements:
     """The measurement groups of the overlay that a `Speaker` or an `AsyncClient` belongs to."""
 
-    def __init__(self, node: "AsyncNode") -> None:
+    def __init__(self, node: Node) -> None:
         self._node = node
 
     async def join(
@@ -53,42 +53,20 @@ class AsyncMeasurements:
         return convert(await self._node.call(APPLICATION, {"op": "results"}), list[Result])
 
 
-class Measurements:
+class Measurements(Blocking[AsyncMeasurements]):
     """`AsyncMeasurements` without `await`, for a `Client`."""
 
     def __init__(self, client: "Client") -> None:
-        self._client = client
+        self._inner = AsyncMeasurements(AwaitableClient(client))
 
-    def join(
-        self,
-        address: Address,
-        *,
-        protocols: Iterable[str] = (),
-        groups: Iterable[int] = (),
-        keep: bool = False,
-    ) -> list[str]:
-        request = _change("join", address, protocols, groups, keep=keep)
-        return list(self._client.call(APPLICATION, request)["warnings"])
-
-    def leave(
-        self, address: Address, *, protocols: Iterable[str] = (), groups: Iterable[int] = ()
-    ) -> bool:
-        return bool(self._client.call(APPLICATION, _change("leave", address, protocols, groups)))
-
-    def members(self) -> list[Member]:
-        return convert(self._client.call(APPLICATION, {"op": "members"}), list[Member])
-
-    def results(self) -> list[Result]:
-        return convert(self._client.call(APPLICATION, {"op": "results"}), list[Result])
+    join = blocking(AsyncMeasurements.join)
+    leave = blocking(AsyncMeasurements.leave)
+    members = blocking(AsyncMeasurements.members)
+    results = blocking(AsyncMeasurements.results)
 
 
 def _change(
     op: str, address: Address, protocols: object, groups: object, **more: object
 ) -> dict[str, object]:
-    member = {"address": str(address), "protocols": _listed(protocols), "groups": _listed(groups)}
+    member = {"address": str(address), "protocols": listed(protocols), "groups": listed(groups)}
     return {"op": op, **member, **more}
-
-
-def _listed(values: object) -> list[object]:
-    """One value stands for a list of one, as in the configuration."""
-    return [values] if isinstance(values, str) or not isinstance(values, Iterable) else [*values]

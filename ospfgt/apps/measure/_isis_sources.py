@@ -14,6 +14,7 @@ import ospfgt.imp as imp
 from ospfgt._errors import ConfigError, HostError
 from ospfgt._settings.imp import RAW_LSDB, ChannelSettings
 from ospfgt._settings.measure import IsisSettings
+from ospfgt.apps._tasks import Tasks
 from ospfgt.capture._frames import (
     CaptureError,
     CutShortError,
@@ -26,7 +27,6 @@ from ospfgt.capture._frames import (
 
 from ._directory import Directory
 from ._isis_database import IsisDatabase, directory_of
-from ._tasks import Tasks
 
 _log = logging.getLogger("ospfgt")
 # RFC 7981 3 suggests a hold-down, as one change may come in several fragments.

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from ospfgt._errors import Error
 from ospfgt._settings.instances import InstanceSettings
 from ospfgt._settings.services import CheckSettings, ServiceSettings
+from ospfgt.apps._tasks import stop
 
 from ._address import own_address
 from ._codec import encode
 from ._health import Health
 from ._probes import NO_ADDRESS, probe
-from ._tasks import stop
 from ._values import Status
 
 if TYPE_CHECKING:

@@ -1,27 +1,21 @@
 """Service discovery for programs, through an embedded speaker or a connection to a daemon."""
 
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Iterable, Mapping
 from contextlib import aclosing
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from ospfgt._records import Event
+from ospfgt.apps._blocking import AwaitableClient, Blocking, blocking, iterating
+from ospfgt.apps._node import Address, Node, listed
 
 from ._catalog import Catalog, Change
-from ._hosts import Hosts, Reporter
+from ._hosts import Hosts
 from ._requests import parse
 from ._values import APPLICATION, Member, Query, Service, ServiceEvent
 
-
-class Node(Reporter, Protocol):
-    """The part of `ospfgt.AsyncNode` that is used here."""
-
-    async def call(self, application: str, request: Mapping[str, Any]) -> Any: ...
-
-    def subscribe(
-        self, app: int | None = None, *, all: bool = False, instance: str | None = None
-    ) -> AsyncGenerator[Event, None]: ...
+if TYPE_CHECKING:
+    from ospfgt import Client
 
 
 class AsyncServices:
@@ -40,11 +34,11 @@ class AsyncServices:
         port: int,
         *,
         id: str | None = None,
-        address: str | None = None,
-        tags: Sequence[str] = (),
+        address: Address | None = None,
+        tags: Iterable[str] = (),
         meta: Mapping[str, str] | None = None,
         weight: int = 1,
-        check: Mapping[str, Any] | Sequence[Mapping[str, Any]] = (),
+        check: Mapping[str, Any] | Iterable[Mapping[str, Any]] = (),
         keep: bool = False,
     ) -> str:
         """Offer a service, in place of any with the same ID. Gives the ID: NAME:PORT by default.
@@ -56,11 +50,11 @@ class AsyncServices:
             "name": name,
             "port": port,
             "id": id,
-            "address": address,
-            "tags": tags,
+            "address": None if address is None else str(address),
+            "tags": listed(tags),
             "meta": meta or {},
             "weight": weight,
-            "check": [check] if isinstance(check, Mapping) else check,
+            "check": listed(check),
         }
         return str((await self._ask("register", service=service, keep=keep))[0])
 
@@ -95,7 +89,7 @@ class AsyncServices:
         self,
         name: str | None = None,
         *,
-        tags: Sequence[str] = (),
+        tags: Iterable[str] = (),
         meta: Mapping[str, str] | None = None,
         all: bool = False,
     ) -> list[Service]:
@@ -110,7 +104,7 @@ class AsyncServices:
         self,
         name: str | None = None,
         *,
-        tags: Sequence[str] = (),
+        tags: Iterable[str] = (),
         meta: Mapping[str, str] | None = None,
         all: bool = False,
     ) -> AsyncGenerator[ServiceEvent, None]:
@@ -139,8 +133,25 @@ class AsyncServices:
         return await self._node.call(APPLICATION, {"op": op, **request})
 
 
+class Services(Blocking[AsyncServices]):
+    """`AsyncServices` without `await`, for a `Client`."""
+
+    def __init__(self, client: "Client") -> None:
+        self._inner = AsyncServices(AwaitableClient(client))
+
+    register = blocking(AsyncServices.register)
+    deregister = blocking(AsyncServices.deregister)
+    update = blocking(AsyncServices.update)
+    heartbeat = blocking(AsyncServices.heartbeat)
+    maintenance = blocking(AsyncServices.maintenance)
+    lookup = blocking(AsyncServices.lookup)
+    watch = iterating(AsyncServices.watch)
+    members = blocking(AsyncServices.members)
+
+
 def _query(name: object, tags: object, meta: object, all: object) -> Query:
-    query: Query = parse({"name": name, "tags": tags, "meta": meta or {}, "all": all}, Query)
+    given = {"name": name, "tags": listed(tags), "meta": meta or {}, "all": all}
+    query: Query = parse(given, Query)
     return query
 
 

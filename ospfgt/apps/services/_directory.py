@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, TypeVar
 
 from ospfgt._records import Record
 from ospfgt._text import printable
+from ospfgt.apps._tasks import stop
 
 from ._catalog import Catalog, source_of
 from ._codec import may_be_named
 from ._hosts import Host, Hosts
-from ._tasks import stop
 from ._values import Member, Query, Service, nearest_first
 
 if TYPE_CHECKING:

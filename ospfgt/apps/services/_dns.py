@@ -20,10 +20,10 @@ from dns.rdatatype import RdataType
 
 from ospfgt._errors import Error
 from ospfgt._settings.services import DnsSettings
+from ospfgt.apps._tasks import stop
 
 from ._directory import Directory
 from ._listener import PATIENCE, bound, serving_tcp
-from ._tasks import stop
 from ._zone import Zone
 
 _log = logging.getLogger("ospfgt")

@@ -15,12 +15,12 @@ from ospfgt._settings.services import (
     HttpSettings,
     check_text,
 )
+from ospfgt.apps._tasks import stop
 
 from . import _requests as requests
 from ._announcer import Place
 from ._directory import Directory
 from ._registry import Registry
-from ._tasks import stop
 from ._values import APPLICATION
 
 if TYPE_CHECKING:

@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 
 from ospfgt._settings.services import CheckSettings
-
-from ._tasks import stop
+from ospfgt.apps._tasks import stop
 
 Probe = Callable[[CheckSettings], Awaitable[str | None]]
 

@@ -2,17 +2,15 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 from msgspec.structs import replace
+
+from ospfgt.apps._node import Node
 
 from ._values import Service, nearness
 
 _FRESH_FOR = 1.0
-
-
-class Reporter(Protocol):
-    async def show(self, topic: str, *, instance: str | None = None) -> list[dict[str, Any]]: ...
 
 
 class Host(NamedTuple):
@@ -23,7 +21,7 @@ class Host(NamedTuple):
 class Hosts:
     """A copy of the topology, since each report of it costs a shortest-path run."""
 
-    def __init__(self, node: Reporter, instance: str) -> None:
+    def __init__(self, node: Node, instance: str) -> None:
         self._node = node
         self._instance = instance
         self._expires = 0.0

@@ -8,8 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 
 from ospfgt._errors import HostError
 from ospfgt._settings.base import HostPort
-
-from ._tasks import stop
+from ospfgt.apps._tasks import stop
 
 Conversation = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]
 

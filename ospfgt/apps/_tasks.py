@@ -10,6 +10,14 @@ T = TypeVar("T")
 _log = logging.getLogger("ospfgt")
 
 
+async def stop(*tasks: asyncio.Task[Any]) -> None:
+    """Cancel the tasks, and wait until they have cleaned up."""
+    for task in tasks:
+        task.cancel()
+    if tasks:
+        await asyncio.wait(tasks)
+
+
 class Tasks:
     def __init__(self) -> None:
         self._running: set[asyncio.Task[Any]] = set()
@@ -22,9 +30,7 @@ class Tasks:
         return await asyncio.shield(self._track(work))
 
     async def stop(self) -> None:
-        for task in self._running:
-            task.cancel()
-        await asyncio.gather(*self._running, return_exceptions=True)
+        await stop(*self._running)
 
     def _track(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = asyncio.create_task(work)
@@ -35,4 +41,4 @@ class Tasks:
 
 def _report_failure(task: asyncio.Task[None]) -> None:
     if not task.cancelled() and (error := task.exception()):
-        _log.error("a part of the measurements has stopped", exc_info=error)
+        _log.error("a part of an application has stopped", exc_info=error)

@@ -1,4 +1,4 @@
-"""`AsyncServices` without `await`.
+"""An application's asynchronous interface without `await`.
 
 Over a blocking client its coroutines never wait, so one step runs each to its end with no loop.
 """
@@ -6,20 +6,19 @@ Over a blocking client its coroutines never wait, so one step runs each to its e
 import functools
 from collections.abc import AsyncGenerator, Awaitable, Callable, Generator, Mapping
 from contextlib import closing
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from ospfgt._records import Event
-
-from ._client import AsyncServices
 
 if TYPE_CHECKING:
     from ospfgt import Client
 
+A = TypeVar("A")
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
-class _Awaitable:
+class AwaitableClient:
     def __init__(self, client: "Client") -> None:
         self._client = client
 
@@ -37,6 +36,12 @@ class _Awaitable:
                 yield event
 
 
+class Blocking(Generic[A]):
+    """Its methods are those of `_inner`, wrapped by `blocking` or `iterating`."""
+
+    _inner: A
+
+
 def _finish(step: Awaitable[T]) -> T:
     try:
         next(step.__await__())
@@ -46,24 +51,24 @@ def _finish(step: Awaitable[T]) -> T:
     raise AssertionError("a blocking client never waits for a loop")
 
 
-def _blocking(
-    method: Callable[Concatenate[AsyncServices, P], Awaitable[T]],
-) -> Callable[Concatenate["Services", P], T]:
+def blocking(
+    method: Callable[Concatenate[A, P], Awaitable[T]],
+) -> Callable[Concatenate[Blocking[A], P], T]:
     @functools.wraps(method)
-    def run(self: "Services", /, *arguments: P.args, **keywords: P.kwargs) -> T:
-        return _finish(method(self._services, *arguments, **keywords))
+    def run(self: Blocking[A], /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return _finish(method(self._inner, *arguments, **keywords))
 
     return run
 
 
-def _iterating(
-    method: Callable[Concatenate[AsyncServices, P], AsyncGenerator[T, None]],
-) -> Callable[Concatenate["Services", P], Generator[T, None, None]]:
+def iterating(
+    method: Callable[Concatenate[A, P], AsyncGenerator[T, None]],
+) -> Callable[Concatenate[Blocking[A], P], Generator[T, None, None]]:
     @functools.wraps(method)
     def run(
-        self: "Services", /, *arguments: P.args, **keywords: P.kwargs
+        self: Blocking[A], /, *arguments: P.args, **keywords: P.kwargs
     ) -> Generator[T, None, None]:
-        items = method(self._services, *arguments, **keywords)
+        items = method(self._inner, *arguments, **keywords)
         try:
             while True:
                 yield _finish(anext(items))
@@ -73,19 +78,3 @@ def _iterating(
             _finish(items.aclose())
 
     return run
-
-
-class Services:
-    """`AsyncServices` without `await`, for a `Client`."""
-
-    def __init__(self, client: "Client") -> None:
-        self._services = AsyncServices(_Awaitable(client))
-
-    register = _blocking(AsyncServices.register)
-    deregister = _blocking(AsyncServices.deregister)
-    update = _blocking(AsyncServices.update)
-    heartbeat = _blocking(AsyncServices.heartbeat)
-    maintenance = _blocking(AsyncServices.maintenance)
-    lookup = _blocking(AsyncServices.lookup)
-    watch = _iterating(AsyncServices.watch)
-    members = _blocking(AsyncServices.members)

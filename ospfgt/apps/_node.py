@@ -1,0 +1,28 @@
+"""How an application's Python interface reaches the application within a speaker."""
+
+from collections.abc import AsyncGenerator, Iterable, Mapping
+from ipaddress import IPv4Address, IPv6Address
+from typing import Any, Protocol, TypeAlias
+
+from ospfgt._records import Event
+
+Address: TypeAlias = str | IPv4Address | IPv6Address
+
+
+class Node(Protocol):
+    """The part of `ospfgt.AsyncNode` that a blocking client can stand in for."""
+
+    async def call(self, application: str, request: Mapping[str, Any]) -> Any: ...
+
+    async def show(self, topic: str, *, instance: str | None = None) -> list[dict[str, Any]]: ...
+
+    def subscribe(
+        self, app: int | None = None, *, all: bool = False, instance: str | None = None
+    ) -> AsyncGenerator[Event, None]: ...
+
+
+def listed(values: object) -> list[object]:
+    """One value stands for a list of one, as in the configuration."""
+    if isinstance(values, Iterable) and not isinstance(values, str | Mapping):
+        return list(values)
+    return [values]
