@@ -9,7 +9,7 @@ import click
 
 from .._errors import RequestError
 from .._text import quoted
-from .options import connect, given, json_option, socket_option
+from .options import connect, given, json_option
 from .output import cell, named, print_json, print_line, print_table
 from .services_options import (
     PORT,
@@ -17,6 +17,7 @@ from .services_options import (
     check_options,
     filters,
     meta_option,
+    speaker_options,
     take_checks,
     which_port,
 )
@@ -54,7 +55,7 @@ def service() -> None:
 @meta_option("Repeats.")
 @click.option("--weight", type=WEIGHT, default=1, show_default=True)
 @check_options
-@socket_option
+@speaker_options
 def register(**options: Any) -> None:
     """Offer a service from this host, also after restarts."""
     checks = take_checks(options)
@@ -65,7 +66,7 @@ def register(**options: Any) -> None:
 @service.command()
 @click.argument("service")
 @which_port
-@socket_option
+@speaker_options
 def deregister(service: str, port: int | None) -> None:
     """Stop offering a service."""
     with _services() as services:
@@ -81,7 +82,7 @@ def deregister(service: str, port: int | None) -> None:
 @meta_option("Set a key. Repeats.")
 @click.option("--unset", metavar="KEY", multiple=True, help="Remove a key. Repeats.")
 @click.option("--weight", type=WEIGHT)
-@socket_option
+@speaker_options
 def update(
     service: str, port: int | None, meta: dict[str, str], unset: list[str], weight: int | None
 ) -> None:
@@ -96,7 +97,7 @@ def update(
 @click.argument("service")
 @which_port
 @click.option("--fail", is_flag=True, help="Report a failure.")
-@socket_option
+@speaker_options
 def heartbeat(service: str, port: int | None, fail: bool) -> None:
     """Tell a service's TTL check that it is alive."""
     with _services() as services:
@@ -109,7 +110,7 @@ def heartbeat(service: str, port: int | None, fail: bool) -> None:
 @click.option("--host", is_flag=True, help="Every service of this host, present and future.")
 @click.option("--on/--off", default=True, help="Begin it, the default, or end it.")
 @click.option("--reason", default="", help="Shown on every host.")
-@socket_option
+@speaker_options
 def maintenance(service: str | None, port: int | None, host: bool, on: bool, reason: str) -> None:
     """Take a service out of lookups, or put it back."""
     if host == (service is not None):
@@ -189,7 +190,7 @@ def _event_text(event: "ServiceEvent") -> str:
 
 @click.command()
 @json_option
-@socket_option
+@speaker_options
 def members(as_json: bool) -> None:
     """List the overlay's hosts, as alive or unreachable."""
     with _services() as services:

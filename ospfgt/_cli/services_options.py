@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from .._text import quoted
-from .options import json_option, socket_option
+from .options import instance_option, json_option, socket_option
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,13 +52,15 @@ def meta_option(help: str) -> Callable[[F], F]:
 
 which_port = click.option("--port", type=PORT, help="Only the instance on this port.")
 
+speaker_options: Callable[[Any], Any] = _together(socket_option, instance_option)
+
 filters: Callable[[Any], Any] = _together(
     click.argument("name", required=False),
     click.option("--tag", "tags", metavar="TAG", multiple=True, help="Only those with this tag."),
     meta_option("Only those with this metadata."),
     click.option("--all", is_flag=True, help="Also those that are not passing."),
     json_option,
-    socket_option,
+    speaker_options,
 )
 
 check_options: Callable[[Any], Any] = _together(

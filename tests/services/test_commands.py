@@ -70,6 +70,8 @@ def test_a_services_life_on_the_command_line(host):
         ("service update absent", 2, "give --meta"),
         ("service maintenance", 2, "either SERVICE or --host"),
         ("--instance other service list", 1, "services are in instance gt"),
+        ("service list --instance other", 1, "services are in instance gt"),
+        ("members --instance other", 1, "services are in instance gt"),
     ],
 )
 def test_bad_usage_names_its_cause(host, line, status, message):
