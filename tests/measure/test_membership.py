@@ -155,14 +155,28 @@ async def test_a_bad_request_is_refused_and_changes_nothing(site, request_, mess
 
 
 async def test_a_join_that_cannot_be_advertised_leaves_nothing_behind(site):
-    stub = "area = {id = 1, stub = true}\n"
-    text = site.toml(1, 2, instance=stub) + f"area = 1\n[measure]\nport = {PORT}"
-    async with ospfgt.Speaker(ospfgt.parse_config(text)) as node:
-        with pytest.raises(ospfgt.RequestError, match="only in stub areas"):
+    async with speaker(site, 1, instance="max_lsa_size = 32") as node:
+        with pytest.raises(ospfgt.RequestError, match="too large"):
             await AsyncMeasurements(node).join(site.address(1), protocols=["stamp"], keep=True)
 
         udp(site.address(1), PORT).close()
         assert await node.saved("measure") == {}
+
+
+async def test_speakers_only_in_a_stub_area_measure_each_other(site):
+    def host(number, stub):
+        text = site.toml(number, 3 - number, instance=f"area = {{id = 1, stub = {stub}}}\n")
+        measure = f"{PROBING}port = {PORT}\nshare_interval = 0"
+        return ospfgt.parse_config(f"{text}area = 1\n[measure]\n{measure}")
+
+    async with ospfgt.Speaker(host(1, "true")) as near, ospfgt.Speaker(host(2, "true")) as far:
+        for number, node in enumerate((near, far), 1):
+            await AsyncMeasurements(node).join(site.address(number), protocols=["stamp"])
+        await becomes(paths(near), {(1, 2)})
+        assert {(r.scope, r.area) for r in await near.records(APP)} == {("area", "0.0.0.1")}
+
+        await near.reload(host(1, "false"))
+        assert {record.scope for record in await near.records(APP) if record.name} == {"as"}
 
 
 async def test_members_move_with_the_application_id_and_outlive_their_instance(site):

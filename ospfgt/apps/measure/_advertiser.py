@@ -2,35 +2,29 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 from ospfgt._api import AsyncNode
 from ospfgt._errors import RequestError
 from ospfgt._wire.tlv import Tlv, encoded_size
+from ospfgt.apps._place import Place
 
 # The LSA's header, and the Application TLV's.
 _OVERHEAD = 20 + 8
 
 
-class Place(NamedTuple):
-    instance: str
-    app: int
-    max_lsa_size: int
-    only_stubs: bool
-
-    def records(
-        self, name: str, tlvs: Iterable[Tlv], head: Sequence[Tlv] = ()
-    ) -> Iterator[tuple[str, list[Tlv]]]:
-        """As many named records as the TLVs need, each of which starts with `head`."""
-        parts: list[list[Tlv]] = []
-        room = 0
-        for tlv in tlvs:
-            if (size := encoded_size([tlv])) > room:
-                parts.append(list(head))
-                room = self.max_lsa_size - _OVERHEAD - encoded_size(head)
-            parts[-1].append(tlv)
-            room -= size
-        return ((f"{name} #{n + 1}" if n else name, part) for n, part in enumerate(parts))
+def split(
+    place: Place, name: str, tlvs: Iterable[Tlv], head: Sequence[Tlv] = ()
+) -> Iterator[tuple[str, list[Tlv]]]:
+    """As many named records as the TLVs need, each of which starts with `head`."""
+    parts: list[list[Tlv]] = []
+    room = 0
+    for tlv in tlvs:
+        if (size := encoded_size([tlv])) > room:
+            parts.append(list(head))
+            room = place.instance.max_lsa_size - _OVERHEAD - encoded_size(head)
+        parts[-1].append(tlv)
+        room -= size
+    return ((f"{name} #{n + 1}" if n else name, part) for n, part in enumerate(parts))
 
 
 class Advertiser:
@@ -41,20 +35,17 @@ class Advertiser:
 
     async def advertise(self, place: Place, records: Mapping[str, list[Tlv]]) -> None:
         """Have these records published, and no others. Calls must not overlap."""
-        if self._place and self._place[:2] != place[:2]:
+        if self._place and self._place.key != place.key:
             await self._withdraw(self._place, self._published)
             self._published = {}
         self._place = place
         changed = {
             name: tlvs for name, tlvs in records.items() if tlvs != self._published.get(name)
         }
-        if changed and place.only_stubs:
-            raise RequestError(
-                f"instance {place.instance} is only in stub areas, and members are advertised at "
-                "AS scope, which stub areas do not carry"
-            )
         if changed:
-            await self._node.publish_many(place.app, changed, scope="as", instance=place.instance)
+            await self._node.publish_many(
+                place.app, changed, scope=place.scope, instance=place.instance.name
+            )
         gone, self._published = self._published.keys() - records.keys(), records
         await self._withdraw(place, gone)
 
@@ -66,4 +57,4 @@ class Advertiser:
         if names := list(names):
             # An instance that a reload has removed took its records with it.
             with contextlib.suppress(RequestError):
-                await self._node.withdraw_many(place.app, names, instance=place.instance)
+                await self._node.withdraw_many(place.app, names, instance=place.instance.name)

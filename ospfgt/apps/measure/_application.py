@@ -14,9 +14,10 @@ from ospfgt._settings import Settings
 from ospfgt._settings.measure import MeasureSettings
 from ospfgt._text import quoted
 from ospfgt._wire.addresses import address_text
+from ospfgt.apps._place import Place
 from ospfgt.apps._tasks import Tasks
 
-from ._advertiser import Advertiser, Place
+from ._advertiser import Advertiser, split
 from ._codec import RESULT, encode_member, encode_result
 from ._directory import Directory, address_order, claims, present_records, shared_results
 from ._groups import is_measured
@@ -56,8 +57,7 @@ class Application:
         async with self._turn:
             await self._loops.stop()
             self._settings, self._stamp = settings, Stamp(keys)
-            only_stubs = all(instance.stub_by_area.values())
-            self._place = Place(instance.name, settings.app, instance.max_lsa_size, only_stubs)
+            self._place = Place.of(settings.app, instance)
             self._can_keep = whole.state_dir is not False
             for advertiser in self._members, self._relayed, self._rows:
                 advertiser.doubt()
@@ -83,10 +83,10 @@ class Application:
 
     async def answer(self, request: dict[str, Any], gone: asyncio.Event) -> Any:
         head, change = read_request(request)
-        if head.instance not in (None, self._place.instance):
+        if head.instance not in (None, used := self._place.instance.name):
             raise RequestError(
-                f"measurement groups run in instance {self._place.instance}, not "
-                f"{quoted(head.instance)}; measure.instance changes that"
+                f"measurement groups run in instance {used}, not {quoted(head.instance)}; "
+                "measure.instance changes that"
             )
         if isinstance(change, Join):
             problem = await self._changes.finish(self._join(change, gone))
@@ -141,7 +141,7 @@ class Application:
         self._reflector.configure(self._settings, self._stamp, measured.keys())
         self._mesh.configure(self._settings, self._stamp, measured)
         records = (
-            self._place.records(f"member {address_text(address)}", encode_member(address, some))
+            split(self._place, f"member {address_text(address)}", encode_member(address, some))
             for address, some in groups.items()
         )
         await self._members.advertise(self._place, dict(r for some in records for r in some))
@@ -182,7 +182,8 @@ class Application:
         self._mesh.stale.set()
 
     async def _watch_members(self) -> None:
-        subscription = self._speaker.subscribe(self._place.app, instance=self._place.instance)
+        app, instance = self._place.key
+        subscription = self._speaker.subscribe(app, instance=instance)
         only_results: set[tuple[str, int]] = set()
         async with aclosing(subscription) as events:
             async for event in events:
@@ -206,7 +207,7 @@ class Application:
 
     async def _share(self) -> None:
         results = await self._mesh.results() if self._settings.share_interval else []
-        rows = self._place.records("results", (encode_result(r) for r in results if r.sent))
+        rows = split(self._place, "results", (encode_result(r) for r in results if r.sent))
         await self._rows.advertise(self._place, dict(rows))
 
     async def _relay(self) -> None:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from ospfgt._api import AsyncNode
 from ospfgt._records import Record
 from ospfgt._wire.addresses import address_text
+from ospfgt.apps._place import Place
 
-from ._advertiser import Place
 from ._codec import decode_isis_origin, decode_memberships, decode_results
 from ._groups import Group, Membership, numbers_in, protocols_in
 from ._values import Member, Result
@@ -79,7 +79,7 @@ def claims(record: Record) -> tuple[Origin, Iterable[Membership]]:
 async def present_records(node: AsyncNode, place: Place) -> AsyncIterator[Record]:
     """Those of reachable origins (RFC 7981 3), with pauses for the event loop."""
     work = 0
-    async with aclosing(node.subscribe(place.app, instance=place.instance)) as events:
+    async with aclosing(node.subscribe(place.app, instance=place.instance.name)) as events:
         async for event in events:
             if not event.record:
                 return

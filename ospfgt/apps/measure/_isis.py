@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from ospfgt._settings.measure import IsisSettings
 from ospfgt._wire.addresses import address_text
 from ospfgt._wire.tlv import Tlv
+from ospfgt.apps._place import Place
 
-from ._advertiser import Place
+from ._advertiser import split
 from ._codec import ISIS_ORIGIN, encode_member
 from ._directory import Directory, Origin
 from ._groups import Group
@@ -64,5 +65,5 @@ class Isis:
             if merged := directory.groups.get((origin, address)):
                 name = f"isis {origin.router_id} {address_text(address)}"
                 head = [(ISIS_ORIGIN, ip_address(origin.router_id).packed)]
-                records.update(place.records(name, encode_member(address, merged), head))
+                records.update(split(place, name, encode_member(address, merged), head))
         return records

@@ -2,11 +2,11 @@
 
 import asyncio
 import logging
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING
 
 from ospfgt._errors import Error
-from ospfgt._settings.instances import InstanceSettings
 from ospfgt._settings.services import CheckSettings, ServiceSettings
+from ospfgt.apps._place import Place
 from ospfgt.apps._tasks import stop
 
 from ._address import own_address
@@ -24,12 +24,6 @@ HOST = ""
 _log = logging.getLogger("ospfgt")
 _PROBES_AT_ONCE = 128
 _ADDRESS_PERIOD = 1.0
-
-
-class Place(NamedTuple):
-    app: int
-    instance: InstanceSettings
-    scope: Literal["as", "area"]
 
 
 class Announcer:
@@ -86,7 +80,7 @@ class Announcer:
         if self._address_keeper:
             await self._find_address()
         for key in list(self.services):
-            if (old.app, old.instance.name) != (place.app, place.instance.name):
+            if old.key != place.key:
                 await self._withdraw(key, old)
             await self.announce(key)
 

@@ -15,10 +15,10 @@ from ospfgt._settings.services import (
     HttpSettings,
     check_text,
 )
+from ospfgt.apps._place import Place
 from ospfgt.apps._tasks import stop
 
 from . import _requests as requests
-from ._announcer import Place
 from ._directory import Directory
 from ._registry import Registry
 from ._values import APPLICATION
@@ -43,7 +43,7 @@ class ServicesExtension:
         place = _place(settings)
         served = [entry for entry in (settings.dns, settings.http) if entry]
         directory = self._directory
-        if not directory or (directory.app, directory.instance) != (place.app, place.instance.name):
+        if not directory or (directory.app, directory.instance) != place.key:
             await self._serve([])
             self._directory = Directory(self._speaker, place.app, place.instance.name)
         await self._serve(served)
@@ -152,5 +152,4 @@ async def _maintain(registry: Registry, request: requests.Maintenance) -> list[s
 def _place(settings: Settings) -> Place:
     discovery = settings.discovery or DiscoverySettings()
     instance = next(i for i in settings.instance if discovery.instance in (None, i.name))
-    only_stubs = all(instance.stub_by_area.values())
-    return Place(discovery.app, instance, discovery.scope or ("area" if only_stubs else "as"))
+    return Place.of(discovery.app, instance, discovery.scope)

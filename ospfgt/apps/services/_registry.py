@@ -11,8 +11,9 @@ from msgspec.structs import replace
 from ospfgt._errors import Error, RequestError
 from ospfgt._settings.services import MOST_SERVICES, ServiceSettings
 from ospfgt._text import printable, quoted, suggestion
+from ospfgt.apps._place import Place
 
-from ._announcer import HOST, Announcer, Place
+from ._announcer import HOST, Announcer
 from ._requests import check_registration
 from ._values import APPLICATION
 
