@@ -17,6 +17,7 @@ from ._records import (
     check_name,
     submission,
 )
+from ._text import quoted
 
 
 def submissions(
@@ -36,6 +37,18 @@ def checked_names(app: int, names: Iterable[str]) -> list[str]:
     for name in names:
         check_name(name)
     return names
+
+
+def check_text(what: str, value: str) -> None:
+    if not isinstance(value, str) or value != value.encode(errors="replace").decode():
+        raise RequestError(f"{what} must be text, not {quoted(value)}")
+
+
+def checked_request(application: str, request: Mapping[str, Any]) -> dict[str, Any]:
+    check_text("an application's name", application)
+    if not isinstance(request, Mapping):
+        raise RequestError(f"a request must be a mapping, not {quoted(request)}")
+    return dict(request)
 
 
 class AsyncNode(ABC):

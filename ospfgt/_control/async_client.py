@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import msgspec
 
-from .._api import AsyncNode
+from .._api import AsyncNode, checked_request
 from .._errors import DisconnectedError
 from .._records import Event, Record, Submission
 from . import conversation
@@ -19,6 +19,7 @@ class _Connection(conversation.Conversation, asyncio.Protocol):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.closed = asyncio.Event()
+        self.streaming = False
         self._arrived = asyncio.Event()
         self._received: list[bytes] = []
 
@@ -45,8 +46,9 @@ class _Connection(conversation.Conversation, asyncio.Protocol):
         self._transport: asyncio.Transport = transport  # type: ignore[assignment]
 
     def data_received(self, data: bytes) -> None:
-        # A reader that falls behind leaves the backlog with the speaker, which merges it.
-        if self._received:
+        # A subscriber that falls behind leaves the backlog with the speaker, which merges it.
+        # Other connections read on, or after a cancelled call they would not notice their end.
+        if self._received and self.streaming:
             self._transport.pause_reading()
         self._received.append(data)
         self._arrived.set()
@@ -130,7 +132,8 @@ class AsyncClient(AsyncNode):
         return list(map(msgspec.json.decode, (await self._call([request]))[1]))
 
     async def call(self, application: str, request: Mapping[str, Any]) -> Any:
-        return (await self._call([Call(application=application, request=dict(request))]))[0]
+        request = checked_request(application, request)
+        return (await self._call([Call(application=application, request=request)]))[0]
 
     async def reload(self) -> list[str]:
         return list((await self._call([Reload()]))[0]["warnings"])
@@ -144,6 +147,7 @@ class AsyncClient(AsyncNode):
         self, app: int | None, all: bool, instance: str | None
     ) -> AsyncGenerator[list[Event], None]:
         stream = await _Connection.open(self._path)
+        stream.streaming = True
         self._streams.add(stream)
         try:
             stream.begin()

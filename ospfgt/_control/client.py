@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import msgspec
 
-from .._api import submissions
+from .._api import checked_request, submissions
 from .._errors import DisconnectedError
 from .._records import Event, Placement, Record, ScopeName, Submission, Tlvs, submission
 from . import conversation
@@ -162,7 +162,8 @@ class Client:
 
     def call(self, application: str, request: Mapping[str, Any]) -> Any:
         """As `AsyncNode.call`."""
-        return self._call([Call(application=application, request=dict(request))])[0]
+        request = checked_request(application, request)
+        return self._call([Call(application=application, request=request)])[0]
 
     def reload(self) -> list[str]:
         """As `AsyncNode.reload`."""

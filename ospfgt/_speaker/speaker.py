@@ -5,7 +5,7 @@ import logging
 from collections.abc import AsyncGenerator, Iterable, Mapping
 from typing import Any, Self
 
-from .._api import AsyncNode
+from .._api import AsyncNode, check_text, checked_request
 from .._config import Config
 from .._control.listener import listening
 from .._control.server import serving
@@ -22,12 +22,16 @@ _log = logging.getLogger("ospfgt")
 _AT_ONCE = 1000
 
 
+def _check_config(config: Config) -> None:
+    if not isinstance(config, Config):
+        raise ConfigError("a Speaker takes what load_config or parse_config gives")
+
+
 class BareSpeaker(AsyncNode):
     """A speaker without the built-in applications, which are written against it."""
 
     def __init__(self, config: Config) -> None:
-        if not isinstance(config, Config):
-            raise ConfigError("a Speaker takes what load_config or parse_config gives")
+        _check_config(config)
         self._config = config
         self._running: Operations | None = None
         self._stack = contextlib.AsyncExitStack()
@@ -101,7 +105,8 @@ class BareSpeaker(AsyncNode):
         return [row async for some in rows for row in some]
 
     async def call(self, application: str, request: Mapping[str, Any]) -> Any:
-        return await self._operations.call(application, dict(request), self._closed)
+        request = checked_request(application, request)
+        return await self._operations.call(application, request, self._closed)
 
     def provide(self, application: str, handler: Handler) -> None:
         """Answer each `call(application, request)` with `await handler(request, gone)`.
@@ -109,6 +114,9 @@ class BareSpeaker(AsyncNode):
         Requests and answers are JSON values. `gone` is an event that is set when the caller's
         connection ends. An `Error` that the handler raises reaches the caller.
         """
+        check_text("an application's name", application)
+        if not callable(handler):
+            raise RequestError("a handler must be an async function of (request, gone)")
         if self._operations.handlers.setdefault(application, handler) != handler:
             raise RequestError(f"application {application!r} is provided already")
 
@@ -118,15 +126,22 @@ class BareSpeaker(AsyncNode):
         With `state_dir = false`, nothing is saved.
         """
         self._operations.check_running()
-        await self._state.save(application, key, value)
+        check_text("an application's name", application)
+        check_text("a key", key)
+        if not isinstance(value, bytes | bytearray | memoryview | None):
+            raise RequestError(f"a value must be bytes or None, not {type(value).__name__}")
+        await self._state.save(application, key, None if value is None else bytes(value))
 
     async def saved(self, application: str) -> dict[str, bytes]:
         """All that an application has saved, by key."""
         self._operations.check_running()
+        check_text("an application's name", application)
         return await self._state.saved(application)
 
     async def reload(self, config: Config | None = None) -> list[str]:
         """Apply `config`, or else what the present configuration's files say now."""
+        if config is not None:
+            _check_config(config)
         return await self._operations.reload(config)
 
     async def _publish(

@@ -171,3 +171,34 @@ def test_importing_a_client_loads_no_engine_and_no_scapy():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"scapy", "pyroute2", "asyncio", "ospfgt._engine"} & set(loaded)
     assert all(getattr(ospfgt, name) for name in ospfgt.__all__)
+
+
+async def test_withdraw_many_counts_what_there_was(node):
+    names = [str(number) for number in range(1200)]
+    async with node() as a:
+        await a.publish_many(7, dict.fromkeys(names, ()), keep=True)
+        await a.publish(8, "1", [])
+        for bad in "12", 12, [*names, ""]:
+            with pytest.raises(ospfgt.RequestError, match="name"):
+                await a.withdraw_many(7, bad)
+        assert await a.withdraw_many(7, []) == 0
+        assert await a.withdraw_many(7, iter([*names[1:], "1", "absent"])) == 1199
+    async with node() as a:
+        assert [record.name for record in await a.records()] == ["0"]
+
+
+async def test_reload_takes_only_a_config(site):
+    async with site.speaker() as speaker:
+        with pytest.raises(ospfgt.ConfigError, match="load_config"):
+            await speaker.reload("ospfgt.toml")
+
+
+async def test_a_client_notices_the_end_after_a_cancelled_call(site):
+    client = ospfgt.AsyncClient(site.socket())
+    async with site.speaker() as speaker:
+        await client.publish_many(7, {str(number): [] for number in range(2000)})
+        reading = asyncio.create_task(client.records())
+        await asyncio.sleep(0)
+        reading.cancel()
+        await speaker.records()
+    await asyncio.wait_for(client.wait_closed(), 10)
