@@ -32,6 +32,10 @@ class TlvJson(Struct, gc=False, omit_defaults=True):
     text: str | None = None
 
 
+class SubmittedTlvJson(TlvJson, forbid_unknown_fields=True):
+    """A speaker refuses the unknown keys that a client must ignore."""
+
+
 class RecordJson(Struct, gc=False):
     instance: str
     origin: str
@@ -84,7 +88,7 @@ class EventJson(Struct, gc=False):
 class SubmissionJson(Struct, gc=False, omit_defaults=True, forbid_unknown_fields=True):
     app: int
     name: str
-    tlvs: list[TlvJson]
+    tlvs: list[SubmittedTlvJson]
     scope: ScopeName = "area"
     area: str | int | None = None
     interface: str | None = None
@@ -92,7 +96,7 @@ class SubmissionJson(Struct, gc=False, omit_defaults=True, forbid_unknown_fields
 
     @classmethod
     def of(cls, s: Submission) -> "SubmissionJson":
-        tlvs, p = [TlvJson(type_, value.hex()) for type_, value in s.tlvs], s.placement
+        tlvs, p = [SubmittedTlvJson(type_, value.hex()) for type_, value in s.tlvs], s.placement
         return cls(s.app, s.name, tlvs, p.scope, p.area, p.interface, p.topology)
 
     def submission(self) -> Submission:

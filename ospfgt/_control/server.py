@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import select
 import socket
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Hashable, Iterable
 from typing import Any, Protocol, TypeVar
@@ -22,6 +23,7 @@ T = TypeVar("T")
 _log = logging.getLogger("ospfgt")
 _decode = msgspec.json.Decoder(messages.AnyRequest).decode
 _FAREWELL_TIME = 1.0
+_HANG_UP_POLL = 0.2
 
 
 class Operations(Protocol):
@@ -67,9 +69,10 @@ async def serving(listener: socket.socket, operations: Operations) -> AsyncItera
         sessions[session].add_done_callback(lambda _: sessions.pop(session))
 
     server = await asyncio.start_unix_server(
-        connected, sock=listener, limit=messages.LONGEST_REQUEST, backlog=1024
+        connected, sock=listener, limit=messages.LONGEST_REQUEST, backlog=1024, start_serving=False
     )
     try:
+        await server.start_serving()  # in here, so that a cancellation closes the server
         yield
     finally:
         server.close()
@@ -79,6 +82,10 @@ async def serving(listener: socket.socket, operations: Operations) -> AsyncItera
             await asyncio.wait(sessions.values(), timeout=_FAREWELL_TIME)
         for task in sessions.values():
             task.cancel()
+
+
+class _Ended(Exception):
+    """The connection is over. Not an OSError, since an application's handler may raise those."""
 
 
 class _Session:
@@ -102,12 +109,15 @@ class _Session:
                 if text.strip():
                     await self._answer(text)
                 await asyncio.sleep(0)  # a pipeline of requests must not keep the loop
-        except OSError:
+        except (OSError, _Ended):
             pass
         finally:
             self._writer.close()
-            self._gone.set()
-            await self._operations.release(self)
+            await self._leave()
+
+    async def _leave(self) -> None:
+        self._gone.set()
+        await self._operations.release(self)
 
     async def _read_line(self) -> bytes:
         try:
@@ -119,7 +129,10 @@ class _Session:
 
     async def _write(self, data: bytes) -> None:
         self._writer.write(data)
-        await self._writer.drain()
+        try:
+            await self._writer.drain()
+        except OSError:
+            raise _Ended from None
 
     async def _answer(self, text: bytes) -> None:
         request_id = None
@@ -129,13 +142,16 @@ class _Session:
             except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
                 request_id, more = _envelope_of(text)
                 refusal = RequestError(printable(f"bad request: {error}")[:500])
-                self._unfinished = (request_id, refusal) if more else None
+                if more:
+                    self._unfinished = request_id, refusal
+                else:
+                    self._interrupt_batch(request_id)
                 raise refusal from None
             request_id = request.id
             reply = line({"id": request_id, "result": await self._perform(request)})
         except Error as error:
             reply = line({"id": request_id, "error": Failure.of(error)})
-        except OSError:
+        except _Ended:
             raise
         except Exception:
             _log.exception("a request failed")
@@ -144,11 +160,11 @@ class _Session:
 
     async def _perform(self, request: messages.AnyRequest) -> object:
         operations = self._operations
-        unfinished, self._unfinished = self._unfinished, None
+        if not isinstance(request, messages.Publish):
+            self._interrupt_batch(None)
         match request:
             case messages.Publish():
-                continued = unfinished is not None and unfinished[0] == request.id
-                await self._publish(request, unfinished[1] if unfinished and continued else None)
+                await self._publish(request)
             case messages.Withdraw():
                 return await operations.withdraw(request.app, request.names, request.instance)
             case messages.Records():
@@ -161,12 +177,22 @@ class _Session:
                 rows = operations.show(request.topic, request.instance, **options)
                 await self._stream(request, rows, lambda row: row)
             case messages.Call():
-                return await operations.call(request.application, request.request, self._gone)
+                return await self._call(request)
             case messages.Reload():
                 return {"warnings": await operations.reload()}
         return None
 
-    async def _publish(self, request: messages.Publish, earlier: Batch | Error | None) -> None:
+    def _interrupt_batch(self, last_part_id: object) -> None:
+        """Have the rest of an unfinished publish refused, unless this was its last part."""
+        if self._unfinished:
+            batch_id = self._unfinished[0]
+            refusal = RequestError("another request came between the parts of this publish")
+            ended = last_part_id is not None and last_part_id == batch_id
+            self._unfinished = None if ended else (batch_id, refusal)
+
+    async def _publish(self, request: messages.Publish) -> None:
+        unfinished, self._unfinished = self._unfinished, None
+        earlier = unfinished[1] if unfinished and unfinished[0] == request.id else None
         try:
             if isinstance(earlier, Error):
                 raise earlier
@@ -181,6 +207,22 @@ class _Session:
         else:
             await self._operations.publish(batch)
 
+    async def _call(self, request: messages.Call) -> object:
+        watching = asyncio.create_task(self._watch_for_hang_up())
+        try:
+            return await self._operations.call(request.application, request.request, self._gone)
+        finally:
+            watching.cancel()
+
+    async def _watch_for_hang_up(self) -> None:
+        """Reading would not tell: a client that has only finished sending awaits its answer."""
+        poll = select.poll()
+        if not self._writer.is_closing():
+            poll.register(self._writer.get_extra_info("socket"), select.POLLHUP)
+        while not self._writer.is_closing() and not poll.poll(0):
+            await asyncio.sleep(_HANG_UP_POLL)
+        await self._leave()
+
     async def _subscribe(self, request: messages.Subscribe) -> None:
         """Stream until the client closes the connection, or sends anything more."""
         events = self._operations.events(request.app, request.all, request.instance)
@@ -192,7 +234,7 @@ class _Session:
             streaming.cancel()
             ended.cancel()
             outcome, _ = await asyncio.gather(streaming, ended, return_exceptions=True)
-        raise outcome if isinstance(outcome, Exception) else ConnectionAbortedError
+        raise outcome if isinstance(outcome, Exception) else _Ended
 
     async def _stream(
         self,

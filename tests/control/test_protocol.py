@@ -138,3 +138,17 @@ def test_f21_readers_that_stall_hold_nobody_up_and_end_right(site):
         # The 45,000 events since then would take 40 MiB.
         assert resident_kib() - early < 15_000
         assert replay(stalled, {}, value) == seen
+
+
+@pytest.mark.parametrize("between", [b'{"id": 1, "op": "publish", "rec', b'{"op": "reload"}'])
+def test_the_end_of_a_broken_batch_is_not_published_alone(lines, between):
+    lines.ask(publish(21, "first", id=1, more=True))
+    lines.ask(between)
+    assert lines.ask(publish(21, "last", id=1))["error"]["code"] == "request"
+    assert lines.ask({"op": "records", "app": 21}) == {"id": None, "result": None}
+    assert lines.ask(publish(22, "afresh", id=1)) == {"id": 1, "result": None}
+
+
+def test_an_unknown_key_in_a_tlv_is_refused(lines):
+    reply = lines.ask(publish(23, "x", tlvs=[{"type": 1, "text": "a", "hexx": "00"}]))
+    assert "unknown field `hexx`" in reply["error"]["message"]
