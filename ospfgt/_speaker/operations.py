@@ -43,6 +43,7 @@ class Operations:
         self._state = state
         self._turn = asyncio.Lock()
         self._changes: set[asyncio.Task[Any]] = set()
+        self._reloads: set[asyncio.Task[Any]] = set()
         self._reloading = asyncio.Lock()
         self._extensions: list[Extension] = []
         self.handlers: dict[str, Handler] = {}
@@ -58,9 +59,17 @@ class Operations:
             if name not in self._node.instances:
                 _log.warning("records are kept for instance %s, which is not configured", name)
         self._extensions = list(extensions)
-        await self._configure_extensions()
+
+        async def configure() -> None:
+            async with self._reloading:
+                await self._configure_extensions()
+
+        await _to_the_end(configure(), self._reloads)
 
     async def reload(self, config: Config | None = None) -> list[str]:
+        return await _to_the_end(self._reload(config), self._reloads)
+
+    async def _reload(self, config: Config | None) -> list[str]:
         async with self._reloading:
             try:
                 new = config or await asyncio.to_thread(self.config._reloaded)
@@ -120,10 +129,9 @@ class Operations:
 
     async def stop(self) -> None:
         """Withdraw everything from the network. Kept records stay on disk."""
+        closing = asyncio.create_task(self._close_extensions())
         try:
-            async with self._reloading:
-                while self._extensions:
-                    await self._extensions.pop().close()
+            await asyncio.shield(closing)
             async with self._turn:
                 self._stopping = True
                 await self._driver.retire(list(self._node.instances.values()))
@@ -131,6 +139,16 @@ class Operations:
             self._stopping = self._stopped = True
             for reader in self._readers:
                 reader.set()
+            # If the stop was cancelled, none of these may outlive the sockets and the store.
+            for task in self._changes:
+                task.cancel()
+            await asyncio.wait({closing, *self._reloads, *self._changes})
+
+    async def _close_extensions(self) -> None:
+        async with self._reloading:
+            while self._extensions:
+                with contextlib.suppress(DisconnectedError):  # the stop was cancelled
+                    await self._extensions.pop().close()
 
     # Changes
 
@@ -140,10 +158,7 @@ class Operations:
                 self.check_running()
                 return await change()
 
-        task = asyncio.create_task(in_turn())
-        self._changes.add(task)
-        task.add_done_callback(self._changes.discard)
-        return await asyncio.shield(task)
+        return await _to_the_end(in_turn(), self._changes)
 
     def check_running(self) -> None:
         if self._stopping:
@@ -273,6 +288,18 @@ class Operations:
                 return
             yield chunk
             await asyncio.sleep(0)
+
+
+async def _to_the_end(job: Coroutine[Any, Any, T], running: set[asyncio.Task[Any]]) -> T:
+    """Run a job that goes on if its caller is cancelled. Only a stop cuts it short."""
+    task = asyncio.create_task(job)
+    running.add(task)
+    task.add_done_callback(running.discard)
+    task.add_done_callback(lambda _: task.cancelled() or task.exception())  # maybe nobody waits
+    await asyncio.wait([task])
+    if task.cancelled():
+        raise DisconnectedError("the speaker has stopped")
+    return task.result()
 
 
 def _is_kept(publisher: Publisher, name: tuple[int, str]) -> bool:
