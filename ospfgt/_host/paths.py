@@ -1,5 +1,6 @@
 """Where the socket and the state are, unless the configuration says."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -31,6 +32,9 @@ def default_socket() -> Path:
 def find_socket() -> Path:
     """Where a client looks: at the user's own speaker if there is one, or else the system's."""
     own = default_socket()
-    if os.environ.get("OSPFGT_SOCKET") or own.exists() or not _SYSTEM_SOCKET.parent.exists():
+    if os.environ.get("OSPFGT_SOCKET") or not _SYSTEM_SOCKET.parent.exists():
         return own
+    with contextlib.suppress(PermissionError):  # `su` leaves the former user's folders set
+        if own.exists():
+            return own
     return _SYSTEM_SOCKET
