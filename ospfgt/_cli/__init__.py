@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from .._errors import Error
-from .._text import printable
+from .._text import printable, quoted, suggestion
 from .._version import __version__
 from .options import instance_option, socket_option
 
@@ -43,6 +43,13 @@ class _Commands(click.Group):
         command: click.Command = getattr(module, cmd_name)
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in _MODULES and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"there is no command {quoted(args[0])}{suggestion(args[0], _MODULES)}")
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -67,6 +74,9 @@ def cli() -> None:
 
 
 def main() -> None:
+    for name in "stdout", "stderr":
+        if getattr(sys, name) is None:  # closed by the shell, as with `>&-`
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: PTH123, SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a locale that lacks a character
     cli(prog_name="ospfgt")

@@ -9,6 +9,9 @@ from .._text import printable
 
 # Past this, laying out a table takes longer than anybody would spend reading it.
 _LONGEST_RICH_TABLE = 500
+# Up to the longest IPv6 prefix, a cell stays whole: half of an address reads as another address.
+_WIDEST_WHOLE_COLUMN = 43
+_NARROWEST_FOLDED_COLUMN = 16
 
 
 def print_json(value: object) -> None:
@@ -59,17 +62,24 @@ def print_table(
 
 
 def _print_rich(table: list[list[str]]) -> None:
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
     styles = {"Full": "green", "Down": "red", "no": "red"}
     shown = Table(box=None, pad_edge=False)
-    for heading in table[0]:
-        shown.add_column(heading, overflow="fold")
+    needed = -2
+    for heading, column in zip(table[0], zip(*table, strict=True), strict=True):
+        width = max(map(cell_len, column))
+        whole = width <= _WIDEST_WHOLE_COLUMN
+        shown.add_column(heading, overflow="fold", no_wrap=whole)
+        needed += 2 + (width if whole else _NARROWEST_FOLDED_COLUMN)
     for row in table[1:]:
         shown.add_row(*(Text(value, styles.get(value, "")) for value in row))
-    Console().print(shown)
+    console = Console()
+    console.width = max(console.width, needed)
+    console.print(shown)
 
 
 def named(router_id: str | None, hostname: str | None) -> str | None:

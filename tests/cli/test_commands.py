@@ -102,7 +102,7 @@ GOOD = '{"name": "a", "tlvs": []}\n'
         ("check --config /nowhere.toml", None, "/nowhere.toml: cannot read"),
         ("run", None, "give --config FILE"),
         ("run --join 127.0.0.1", None, "ospfgt keygen"),
-        ("record", None, "No such command"),
+        ("record", None, "did you mean 'records'"),
     ],
     ids=lambda value: str(value)[:24],
 )
@@ -180,3 +180,19 @@ def test_keygen(tmp_path):
     assert len(key) == 31 and stat.S_IMODE(file.stat().st_mode) == 0o600
     assert "File exists" in invoke("keygen", file).stderr and file.read_text() == key
     assert len({key, invoke("keygen").stdout, invoke("keygen").stdout}) == 3
+
+
+def test_a_narrow_terminal_splits_no_address(pair):
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"COLUMNS": "40"}
+    assert pair.spawn("show", "neighbors", stdout=theirs, env=environment).wait() == 0
+    os.close(theirs)
+    table = os.read(ours, 65536).decode().partition("\r\n\r\n")[0]
+    os.close(ours)
+    assert "10.255.0.2 (host2)" in table
+    assert pair.address(2) in table
+
+
+def test_a_closed_standard_output_is_no_error(pair):
+    process = pair.spawn("show", "counters", preexec_fn=lambda: os.close(1))
+    assert process.wait() == 0
