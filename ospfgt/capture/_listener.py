@@ -28,7 +28,7 @@ _SO_RCVBUFFORCE = 33
 _SOL_PACKET = 263
 _PACKET_ADD_MEMBERSHIP = 1
 _PACKET_STATISTICS = 6
-_PACKET_MR_ALLMULTI = 2
+_PACKET_MR_PROMISC, _PACKET_MR_ALLMULTI = 1, 2
 
 _TIMEVAL = struct.Struct("ll")
 _COOKED = struct.Struct("!HHH8sH")
@@ -152,8 +152,8 @@ class Listener:
             loop.remove_reader(descriptor)
 
 
-def listen(interface: str) -> Listener:
-    """Start to listen at once. Raises HostError."""
+def listen(interface: str, *, promiscuous: bool = False) -> Listener:
+    """Start to listen at once, if `promiscuous` to unicast for others too. Raises HostError."""
     try:
         index = socket.if_nametoindex(interface)
     except (OSError, ValueError):
@@ -162,7 +162,7 @@ def listen(interface: str) -> Listener:
         with contextlib.ExitStack() as on_failure:
             # With protocol 0 nothing comes before `bind`, so nothing slips past the filter.
             tap = on_failure.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, 0))
-            _set_options(tap, index)
+            _set_options(tap, index, _PACKET_MR_PROMISC if promiscuous else _PACKET_MR_ALLMULTI)
             tap.bind((interface, _ETH_P_ALL))
             on_failure.pop_all()
     except PermissionError:
@@ -175,7 +175,7 @@ def listen(interface: str) -> Listener:
     return Listener(interface, tap)
 
 
-def _set_options(tap: socket.socket, index: int) -> None:
+def _set_options(tap: socket.socket, index: int, reception: int) -> None:
     tap.setblocking(False)
     program = ctypes.create_string_buffer(_assembled())
     pointer = struct.pack("HP", len(_FILTER), ctypes.addressof(program))
@@ -185,5 +185,5 @@ def _set_options(tap: socket.socket, index: int) -> None:
         tap.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER)
     except PermissionError:
         tap.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER)
-    membership = struct.pack("iHH8x", index, _PACKET_MR_ALLMULTI, 0)
+    membership = struct.pack("iHH8x", index, reception, 0)
     tap.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, membership)

@@ -32,7 +32,7 @@ async def run_tap(
     tap = Tap(settings, router_id, link, protocols, instance)
     channel = Channel(settings, "receiver", partial(serve, tap.hub, settings))
     if isinstance(origin, str):
-        with listen(origin) as listener:
+        with listen(origin, promiscuous=True) as listener:
             async with channel:
                 try:
                     await tap.follow(listener)
