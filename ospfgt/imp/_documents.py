@@ -10,7 +10,7 @@ import msgspec
 from .._wire.addresses import dotted, parse_dotted
 from .._wire.lsa import Scope, id_of, origin_of, type_of
 from . import _isis, _lsas, _lsps
-from ._entries import Entry, Place, Update, entry_of, place_of
+from ._entries import Entry, Place, Update, place_of, update_of
 from ._lsas import Json
 from ._messages import malformed
 from ._types import ISIS_LSDB, V2_LSDB, V3_LSDB, Protocol
@@ -199,5 +199,4 @@ def _read_isis(content: Json, now: float) -> Iterator[Update]:
 
 
 def _present(place: Place, member: Json, now: float) -> Update:
-    data = bytes.fromhex(member["raw-data"].replace(":", ""))
-    return place.table, place.key(data), entry_of(place, data, now)
+    return update_of(place, bytes.fromhex(member["raw-data"].replace(":", "")), now)

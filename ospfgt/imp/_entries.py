@@ -72,6 +72,13 @@ class Entry(Struct, frozen=True, eq=False, gc=False):
     def expiry(self) -> float:
         return self.epoch if self.place.table == ISIS_LSDB else self.epoch + MAX_AGE
 
+    @property
+    def is_purge(self) -> bool:
+        """Whether it came at MaxAge, or with no lifetime."""
+        if self.place.table == ISIS_LSDB:
+            return self.data[10:12] == b"\0\0"
+        return plain_age(int.from_bytes(self.data[:2])) == MAX_AGE
+
     def is_same_instance(self, other: object) -> bool:
         after_age = 12 if self.place.table == ISIS_LSDB else 2
         return isinstance(other, Entry) and self.data[after_age:] == other.data[after_age:]
@@ -101,6 +108,11 @@ def entry_of(place: Place, data: bytes, now: float) -> Entry:
     return Entry(place, data, now - plain_age(int.from_bytes(data[:2])))
 
 
+def update_of(place: Place, data: bytes, now: float) -> Update:
+    entry = entry_of(place, data, now)
+    return place.table, place.key(data), None if entry.is_purge else entry
+
+
 def encode_raw(entries: Iterable[tuple[Entry, bool]], now: float) -> list[bytes]:
     """Each entry comes with whether it is present."""
     payloads: dict[bytes, list[bytes]] = {}
@@ -128,7 +140,7 @@ def decode_raw(payload: bytes, now: float) -> Iterator[Update]:
         if at > len(payload):
             raise malformed("a record is cut short")
         if action == _PRESENT:
-            yield place.table, place.tag + data[identity], entry_of(place, data, now)
+            yield update_of(place, data, now)
         elif action == _REMOVED and size == identity.stop - identity.start:
             yield place.table, place.tag + data, None
         else:

@@ -10,10 +10,13 @@ import pytest
 from ospfgt._settings.imp import ChannelSettings, ServingSettings
 from ospfgt.imp import _bgpls, _follower, _intake, _quic
 from ospfgt.imp._channel import Channel
+from ospfgt.imp._documents import encode_documents
+from ospfgt.imp._entries import encode_raw
 from ospfgt.imp._options import read_options
 from ospfgt.imp._roles import run_proxy
 from ospfgt.imp._serving import serve
 from ospfgt.imp._state import Hub
+from tests.imp import samples
 from tests.imp.support import (
     LOST,
     PORT,
@@ -37,7 +40,7 @@ GTI, ROUTER = b"\x0a", b"\x01"
 
 
 def records(payloads):
-    """The action and the LS type of each record of OSPFv2, as docs/imp-profile.md has them."""
+    """The action and the LS type of each record of OSPFv2, as docs/imp.md has them."""
     found = set()
     for payload in payloads:
         at = 9 + payload[8]
@@ -229,6 +232,25 @@ async def test_a_receiver_caps_what_a_producer_can_grow(site, monkeypatch, caplo
                 await wire.rest()
     for words in "more than 3 routers", "past 1 MiB", "length 16777217":
         assert words in caplog.text
+
+
+@pytest.mark.parametrize(("table", "at", "last"), [(7, 0, 3600), (9, 10, 0)], ids=["LSA", "LSP"])
+@pytest.mark.parametrize("raw", [True, False])
+async def test_what_is_sent_flushed_or_purged_is_removed(site, table, at, last, raw):
+    entry = samples.entries()[table][0]
+    alive, sent = entry.at(0), [(entry, True)]
+    dead = alive[:at] + last.to_bytes(2) + alive[at + 2 :]
+    data_type = RAW if raw else table
+    (payload,) = encode_raw(sent, 0) if raw else encode_documents(sent, [], 0)
+    old, new = (each if raw else each.hex(":").encode() for each in (alive, dead))
+    async with scripted_producer(site) as sessions, receiver(site) as collector:
+        events = collector.events()
+        with contextlib.closing(await sessions.get()) as wire:
+            wire.send(data(data_type, payload))
+            await event_of(events, "added")
+            wire.send(data(data_type, payload.replace(old, new)) + message(SYNCED, b"\0\0\0\1"))
+            await event_of(events, "synced")
+            assert not collector.database()
 
 
 def stalled(site):
