@@ -10,19 +10,15 @@ from .._wire.addresses import dotted
 from .._wire.errors import PeerError
 from .._wire.hostname import decode_hostname
 from .._wire.lsa import HEADER_SIZE
+from .._wire.prefixes import V3Prefix, are_ipv4, v2_links, v3_prefixes
 from .._wire.version import WORD, decode_words, unpack_all, unpack_start
-from ._messages import malformed
 from ._types import V2_LSDB
 
 Json: TypeAlias = dict[str, Any]
 
 _HEADER = struct.Struct("!HBBIIIHH")
-_V2_ROUTER = struct.Struct("!BxH")
-_V2_LINK = struct.Struct("!IIBBH")
-_V2_TOPOLOGY = struct.Struct("!BxH")
 _V2_EXTERNAL = struct.Struct("!III")
 _V3_LINK = struct.Struct("!BxHIII")
-_V3_PREFIX = struct.Struct("!BBH")
 _V3_INTER_ROUTER = struct.Struct("!III")
 _V3_LINK_LSA = struct.Struct("!I16sI")
 _V3_INTRA_PREFIX = struct.Struct("!HHII")
@@ -30,7 +26,6 @@ _ADDRESS = struct.Struct("!16s")
 _LOW_24 = 0xFFFFFF
 _OPAQUE_TYPES = (9, 10, 11)
 _OPAQUE_ROUTER_INFORMATION = 4
-_IPV4_INSTANCES = range(64, 128)  # RFC 5838 2.1
 _WHAT = "an LSA"
 
 _LINK_TYPES = {
@@ -103,19 +98,18 @@ def decode_body(table: int, instance: int, lsa: bytes) -> Json:
         if read is None:
             return {}
         content = read(body)
-        if table != V2_LSDB and instance in _IPV4_INSTANCES:
-            _make_ipv4(content)
+        if table != V2_LSDB:
+            _set_family(instance, content)
         return {container: content}
     except PeerError:
         return {}
 
 
-def _make_ipv4(content: Json) -> None:
-    for holder in content.get("prefixes", {}).get("prefix", [content]):
-        if "prefix" in holder:
+def _set_family(instance: int, content: Json) -> None:
+    holders = [h for h in content.get("prefixes", {}).get("prefix", [content]) if "prefix" in h]
+    if are_ipv4(instance, (IPv6Network(holder["prefix"]).prefixlen for holder in holders)):
+        for holder in holders:
             network = IPv6Network(holder["prefix"])
-            if network.prefixlen > 32:
-                raise malformed("an IPv4 prefix is longer than 32 bits")
             address = network.network_address.packed[:4]
             holder["prefix"] = str(IPv4Network((address, network.prefixlen)))
 
@@ -158,19 +152,16 @@ def _attached(body: bytes) -> Json:
 
 
 def _v2_router(body: bytes) -> Json:
-    flags, count = unpack_start(_V2_ROUTER, body, _WHAT)
-    at, links = _V2_ROUTER.size, []
-    for _ in range(count):
-        link_id, data, type_, more, metric = unpack_start(_V2_LINK, body, _WHAT, at)
-        start = at + _V2_LINK.size
-        at = start + more * _V2_TOPOLOGY.size
-        if at > len(body):
-            raise malformed("a router-LSA is cut short")
-        metrics = [(0, metric), *_V2_TOPOLOGY.iter_unpack(body[start:at])]
-        topologies = {"topology": [{"mt-id": t, "metric": metric} for t, metric in metrics]}
-        link = {"link-id": dotted(link_id), "link-data": dotted(data), "topologies": topologies}
-        links.append(link | _link_type(type_))
-    return _router_bits(flags) | {"num-of-links": count, "links": {"link": links}}
+    links = [
+        {
+            "link-id": dotted(link.id),
+            "link-data": dotted(link.data),
+            "topologies": {"topology": [{"mt-id": t, "metric": m} for t, m in link.metrics]},
+            **_link_type(link.type),
+        }
+        for link in v2_links(body)
+    ]
+    return _router_bits(body[0]) | {"num-of-links": len(links), "links": {"link": links}}
 
 
 def _v2_summary(body: bytes) -> Json:
@@ -208,28 +199,23 @@ def _v3_router(body: bytes) -> Json:
     return _router_bits(word >> 24) | _options(word) | {"links": {"link": links}}
 
 
-def _v3_prefix(body: bytes, at: int) -> tuple[Json, int, int]:
-    """A prefix, the 16 bits that go with it, and where it ends (RFC 5340 A.4.1)."""
-    length, options, extra = unpack_start(_V3_PREFIX, body, _WHAT, at)
-    start = at + _V3_PREFIX.size
-    end = start + (length + 31) // 32 * 4
-    if length > 128 or end > len(body):
-        raise malformed("a prefix is longer than its room")
-    network = IPv6Network((body[start:end].ljust(16, b"\0"), length), strict=False)
-    flags = {"prefix-options": flag_names(options, _PREFIX_OPTIONS)}
-    return {"prefix": str(network), "prefix-options": flags}, extra, end
+def _v3_prefix(prefix: V3Prefix) -> Json:
+    network = IPv6Network((prefix.address, prefix.length), strict=False)
+    flags = {"prefix-options": flag_names(prefix.options, _PREFIX_OPTIONS)}
+    return {"prefix": str(network), "prefix-options": flags}
 
 
 def _v3_prefixes(body: bytes, at: int, count: int, *, metrics: bool) -> Json:
-    prefixes = []
-    for _ in range(count):
-        prefix, metric, at = _v3_prefix(body, at)
-        prefixes.append(prefix | {"metric": metric} if metrics else prefix)
+    prefixes = [
+        _v3_prefix(prefix) | ({"metric": prefix.metric} if metrics else {})
+        for prefix in v3_prefixes(body, at, count)
+    ]
     return {"num-of-prefixes": count, "prefixes": {"prefix": prefixes}}
 
 
 def _v3_inter_prefix(body: bytes) -> Json:
-    return {"metric": _first_word(body) & _LOW_24} | _v3_prefix(body, 4)[0]
+    (prefix,) = v3_prefixes(body, 4, 1)
+    return {"metric": _first_word(body) & _LOW_24} | _v3_prefix(prefix)
 
 
 def _v3_inter_router(body: bytes) -> Json:
@@ -239,7 +225,8 @@ def _v3_inter_router(body: bytes) -> Json:
 
 def _v3_external(body: bytes) -> Json:
     word = _first_word(body)
-    external, _, at = _v3_prefix(body, 4)
+    (prefix,) = v3_prefixes(body, 4, 1)
+    external, at = _v3_prefix(prefix), prefix.end
     flags = [name for name, bit in zip("EFT", (26, 25, 24), strict=True) if word >> bit & 1]
     external |= {"metric": word & _LOW_24, "flags": " ".join(flags)}
     if "F" in flags:
