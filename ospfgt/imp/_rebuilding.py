@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from .._settings.instances import InstanceSettings
-from .._wire.lsa import MAX_AGE, MAX_AGE_DIFF
+from .._wire.lsa import MAX_AGE_DIFF
 from ._entries import Entry
 from ._pacing import slices
 from ._topology import Topology
@@ -21,15 +21,9 @@ def _rank(entry: Entry) -> int:
     return int.from_bytes(entry.data[12:18], signed=True)
 
 
-def _is_purge(entry: Entry) -> bool:
-    if entry.place.table == ISIS_LSDB:
-        return entry.data[10:12] == b"\0\0"
-    return int.from_bytes(entry.data[:2]) & 0x7FFF >= MAX_AGE
-
-
 def _supersedes(entry: Entry, held: Entry) -> bool:
     """RFC 2328 13.1, and ISO 10589 7.3.16, where a purge need not keep its checksum."""
-    if _is_purge(entry):
+    if entry.is_purge:
         ignored = 16 if entry.place.table == ISIS_LSDB else 0
         return _rank(entry) >> ignored >= _rank(held) >> ignored
     if _rank(entry) == _rank(held):
@@ -58,9 +52,9 @@ class Rebuilder:
         key = entry.place.key(entry.data)
         held = self._held.get(key)
         if held is None or _supersedes(entry, held):
-            self._set(key, None if _is_purge(entry) else entry)
+            self._set(key, None if entry.is_purge else entry)
             return True
-        if _rank(entry) != _rank(held) and not _is_purge(entry):
+        if _rank(entry) != _rank(held) and not entry.is_purge:
             self._keep_rival(key, entry)
         return False
 
@@ -74,7 +68,8 @@ class Rebuilder:
         if rival is not None and _rank(rival) == rank:
             held = self._held[key]
             self._set(key, rival)
-            self._keep_rival(key, held)
+            if key in self._held:  # a full LSDB may have had no room for it
+                self._keep_rival(key, held)
 
     async def expire(self, now: float) -> None:
         if now < self._first_expiry:

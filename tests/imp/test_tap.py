@@ -10,11 +10,13 @@ from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
 from scapy.layers.l2 import LLC, Dot3, Ether
 
-from ospfgt.imp import Link, Lsa, Node, Prefix
+from ospfgt._settings.instances import InstanceSettings
+from ospfgt.imp import Link, Lsa, Node, Prefix, _rebuilding
 from ospfgt.imp._documents import encode_documents
 from ospfgt.imp._options import read_options
 from ospfgt.imp._roles import TapSettings, run_tap
 from tests import needs
+from tests.capture.samples import database as decoded
 from tests.imp import samples
 from tests.imp.samples import A, B, link, lsp, neighbors, router
 from tests.imp.support import (
@@ -132,13 +134,24 @@ async def test_ospf_gives_nodes_links_and_prefixes(site):
     }
 
 
-@pytest.mark.parametrize(("instance_id", "expected"), [(0, "c000:200::/24"), (64, "192.0.2.0/24")])
-async def test_the_instance_id_of_ospfv3_gives_the_family(site, instance_id, expected):
-    prefix = ospf.OSPFv3_Inter_Area_Prefix_LSA(adrouter=A, prefix="c000:200::/24")
+@pytest.mark.parametrize(
+    ("instance_id", "sent", "expected"),
+    [
+        (0, ["c000:200::/24"], ["c000:200::/24"]),
+        (64, ["c000:200::/24"], ["192.0.2.0/24"]),
+        (64, ["2001:db8::/32", "2001:db8:1::/48"], ["2001:db8::/32", "2001:db8:1::/48"]),
+    ],
+    ids=["IPv6", "IPv4", "a router without address families"],
+)
+async def test_the_family_of_ospfv3_is_as_in_decode(site, instance_id, sent, expected):
+    items = [ospf.OSPFv3_Prefix_Item(prefix=text) for text in sent]
+    prefix = ospf.OSPFv3_Intra_Area_Prefix_LSA(adrouter=A, reflstype=0x2001, prefixlist=items)
     lsas = ospf.OSPFv3_LSUpd(lsalist=[ospf.OSPFv3_Router_LSA(adrouter=A), prefix])
     packet = IPv6(src="fe80::1", dst="ff02::5") / ospf.OSPFv3_Hdr(instance=instance_id) / lsas
-    _, topology = await state_of(site, capture(site, bytes(Ether(**MACS) / packet)))
-    assert [item.prefix for item in topology if isinstance(item, Prefix)] == [expected]
+    file = capture(site, bytes(Ether(**MACS) / packet))
+    _, topology = await state_of(site, file)
+    assert [item.prefix for item in topology if isinstance(item, Prefix)] == expected
+    assert [p["prefix"] for row in decoded(file) for p in row.get("prefixes", ())] == expected
 
 
 @pytest.mark.parametrize(
@@ -202,6 +215,15 @@ ACKNOWLEDGMENT = ospf_frame(OLD[:20], B, type=5)
 async def test_which_instance_is_held(site, frames, sequences):
     database, _ = await state_of(site, capture(site, *frames))
     assert [item.sequence & 0xFF for item in database] == sequences
+
+
+async def test_a_full_lsdb_outlasts_a_restart_that_does_not_fit(site, monkeypatch, caplog):
+    monkeypatch.setattr(_rebuilding, "_CAPS", InstanceSettings(max_database_bytes=len(NEW)))
+    larger = router(A, link(B, "10.1.0.1"), seq=0x80000001)
+    answers = [ospf_frame(lsa[:20], B, type=5) for lsa in (larger, NEW)]
+    database, _ = await state_of(site, capture(site, update(NEW), update(larger), *answers))
+    assert not database
+    assert "the LSDB is full" in caplog.text
 
 
 @pytest.mark.parametrize("data_type", [9, RAW])
