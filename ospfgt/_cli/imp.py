@@ -9,16 +9,20 @@ from typing import Any, TypeVar, get_args
 
 import click
 
+from .._errors import ConfigError
 from .._settings.imp import DATA_TYPES, RAW_LSDB, ChannelSettings, Mode, ServingSettings
 from .options import json_option
 from .output import print_line
 
 F = TypeVar("F", bound=Callable[..., Any])
+S = TypeVar("S", bound=ChannelSettings)
 
 _FILE = click.Path(path_type=Path)
 _SIDE_KEYS = ("listen", "connect", "transport", "allow", "peer_names")
-_QUIC_KEYS = ("certificate", "key", "ca")
-_TCP_KEYS = ("insecure", "ao_secret_file", "ao_key_id", "ao_algorithm")
+_CREDENTIALS = {
+    "QUIC": ("certificate", "key", "ca"),
+    "TCP": ("insecure", "ao_secret_file", "ao_key_id", "ao_algorithm"),
+}
 
 
 def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
@@ -171,21 +175,35 @@ def tap(
 @_serving
 def proxy(**options: Any) -> None:
     """Pass on many producers to many receivers."""
-    from ..imp._options import read_options
     from ..imp._roles import run_proxy
 
-    def side(peers: str) -> dict[str, Any]:
-        own = {key: options[f"{peers}_{key}"] for key in _SIDE_KEYS}
-        if not own["listen"] and not own["connect"]:
-            raise click.UsageError(f"give --{peers}-listen or --{peers}-connect")
-        is_tcp = str(own["transport"]).lower() == "tcp"
-        return own | {key: options[key] for key in (_TCP_KEYS if is_tcp else _QUIC_KEYS)}
-
+    used = {_transport(options, peers) for peers in ("producer", "receiver")}
+    for transport, keys in _CREDENTIALS.items():
+        if transport not in used and (key := next(filter(options.get, keys), None)):
+            flag = key.replace("_", "-")
+            raise click.UsageError(f"--{flag} is for {transport}, which neither side uses")
     serving = {key: options[key] for key in ("mode", "strict_filters")}
     serving["data_types"] = options["data_types"] or DATA_TYPES
-    producers = read_options(ChannelSettings, side("producer"))
-    receivers = read_options(ServingSettings, side("receiver") | _with_modes(serving))
+    producers = _read_side(ChannelSettings, options, "producer", {})
+    receivers = _read_side(ServingSettings, options, "receiver", _with_modes(serving))
     _run(lambda: run_proxy(producers, receivers))
+
+
+def _transport(options: dict[str, Any], peers: str) -> str:
+    return "TCP" if str(options[f"{peers}_transport"]).lower() == "tcp" else "QUIC"
+
+
+def _read_side(section: type[S], options: dict[str, Any], peers: str, more: dict[str, Any]) -> S:
+    from ..imp._options import read_options
+
+    own = {key: options[f"{peers}_{key}"] for key in _SIDE_KEYS}
+    if not own["listen"] and not own["connect"]:
+        raise click.UsageError(f"give --{peers}-listen or --{peers}-connect")
+    credentials = {key: options[key] for key in _CREDENTIALS[_transport(options, peers)]}
+    try:
+        return read_options(section, own | credentials | more)
+    except ConfigError as error:
+        raise ConfigError(f"for {peers}s: {error}") from None
 
 
 def _filters(

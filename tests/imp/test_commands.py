@@ -86,13 +86,18 @@ def test_certificates_are_private_and_never_overwritten(site):
         ("tap --listen HERE PLAIN", "either --interface or --read"),
         ("tap --listen HERE PLAIN --interface nosuch0", "no interface 'nosuch0'"),
         ("tap --listen HERE PLAIN --read pyproject.toml", "capture"),
-        ("proxy --producer-connect HERE", "QUIC needs certificate"),
+        ("proxy --producer-connect HERE", "for producers: QUIC needs certificate"),
+        ("proxy BETWEEN --insecure --receiver-allow x", "for receivers: allow"),
+        ("proxy BETWEEN --insecure --ca ca.pem", "--ca is for QUIC, which neither side uses"),
+        ("proxy --producer-connect HERE --insecure", "--insecure is for TCP, which neither side"),
         ("proxy", "--producer-listen or --producer-connect"),
         ("certificates FOLDER ../a", "not a host name"),
     ],
 )
 def test_a_mistake_is_named(site, words, cause):
     names = {"HERE": [endpoint(site)], "PLAIN": PLAIN, "FOLDER": [site.folder]}
+    names["BETWEEN"] = ["--producer-connect", endpoint(site), "--producer-transport", "tcp"]
+    names["BETWEEN"] += ["--receiver-listen", endpoint(site, 2), "--receiver-transport", "tcp"]
     arguments = [part for word in words.split() for part in names.get(word, [word])]
     process = site.spawn("imp", *arguments, stderr=subprocess.PIPE)
     errors = process.communicate()[1]
