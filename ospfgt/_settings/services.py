@@ -1,7 +1,7 @@
 """The settings of service discovery. Registrations and peers' records obey the same rules."""
 
 import re
-from ipaddress import IPv6Address, ip_address
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated, Literal
 from urllib.parse import SplitResult, urlsplit
@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from .._text import quoted
 from .base import HostPort, Name, Section
+from .endpoints import is_endpoint
 
 Interval = Annotated[float, Meta(ge=0.05, le=86400)]
 Count = Annotated[int, Meta(ge=1, le=100)]
@@ -52,8 +53,7 @@ def _check_address(text: str) -> None:
         address = ip_address(text)
     except ValueError:
         raise ValueError(f"the address must be an IP address, not {quoted(text)}") from None
-    local = isinstance(address, IPv6Address) and (address.is_link_local or address.scope_id)
-    if local or address.is_multicast or address.is_unspecified:
+    if "%" in text or not is_endpoint(address.packed):
         raise ValueError(f"other hosts cannot connect to the address {quoted(text)}")
 
 

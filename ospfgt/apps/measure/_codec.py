@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec.structs import asdict
 
+from ospfgt._settings.endpoints import is_endpoint
 from ospfgt._wire.addresses import address_text
 from ospfgt._wire.tlv import Tlv
 
@@ -15,7 +16,6 @@ from ._groups import (
     Membership,
     by_address,
     flags_of,
-    is_endpoint,
     numbers_in,
     protocols_in,
     protocols_of,

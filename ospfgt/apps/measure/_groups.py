@@ -1,7 +1,6 @@
 """Membership is a set of (address, group). The draft's protocol flags are built-in groups."""
 
 from collections.abc import Iterable
-from ipaddress import IPv6Address, ip_address
 from typing import TypeAlias
 
 Group: TypeAlias = str | int
@@ -33,14 +32,6 @@ def numbers_in(groups: Iterable[Group]) -> list[int]:
 def is_measured(group: Group) -> bool:
     """Whether the group's members probe and answer each other with STAMP."""
     return group == "stamp" or isinstance(group, int)
-
-
-def is_endpoint(packed: bytes) -> bool:
-    """Whether an advertised address can name one interface, from anywhere in the network."""
-    address = ip_address(packed)
-    if isinstance(address, IPv6Address) and (address.is_link_local or address.ipv4_mapped):
-        return False
-    return not (address.is_multicast or address.is_unspecified or packed == b"\xff" * 4)
 
 
 def by_address(memberships: Iterable[Membership]) -> dict[bytes, set[Group]]:

@@ -5,11 +5,12 @@ from ipaddress import ip_address
 
 from ospfgt._errors import RequestError
 from ospfgt._records import is_integer
+from ospfgt._settings.endpoints import is_endpoint
 from ospfgt._settings.measure import DEFAULT_SUB_TLV
 from ospfgt._text import quoted
 from ospfgt._wire.addresses import address_text
 
-from ._groups import Membership, by_address, is_endpoint, protocols_in, protocols_of
+from ._groups import Membership, by_address, protocols_in, protocols_of
 from ._sub_tlv import (
     ROUTER_CAPABILITY,
     decode_capability,

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ._groups import Group, Membership, flags_of, is_endpoint, protocols_of
+from ospfgt._settings.endpoints import is_endpoint
+
+from ._groups import Group, Membership, flags_of, protocols_of
 
 ROUTER_CAPABILITY = 242
 _IPV6_ROUTER_ID = 12
