@@ -189,8 +189,9 @@ class Exchange:
             or flags & (DD_INIT | DD_MASTER)
             or packet.sequence != neighbor.description_sequence
         ):
-            if flags == _OPENING and instance.clock.now - self._last_sent_at > _CROSSING_TIME:
-                self._send_last()  # it was not ready for our opening, and is now (departure 6)
+            if flags == _OPENING:
+                # It is ready now. Unless ours crossed it, it was not before (departure 6).
+                self._description_timer.no_later_than(self._last_sent_at + _CROSSING_TIME)
             return False
 
         neighbor.opaque = instance.version.takes_opaque(packet.options)

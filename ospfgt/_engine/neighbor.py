@@ -114,7 +114,7 @@ class Neighbor:
         if old is State.FULL:
             journal.events["adjacencies_lost"] += 1
         if new is State.FULL or new < old:
-            level: Level = "info" if new is State.FULL else "warning"
+            level: Level = "info" if new is State.FULL or self.instance.closed else "warning"
             cause = f"{event.value}: {detail}" if detail else event.value
             text = f"neighbor {self}: {old.label} -> {new.label} ({cause})"
             journal.log(level, "neighbor", text, most=50)

@@ -1,8 +1,11 @@
 """Broadcast links: RFC 2328 9.4 and 12.4.2."""
 
+import pytest
+
 from ospfgt._sim import Network
 from tests.simulated import (
     config,
+    full,
     lan_links,
     links,
     lsdb,
@@ -108,3 +111,14 @@ def test_v2_two_sites_may_use_the_same_addresses():
     between.cut = True
     network.run(6)
     assert values(hosts[1]) == []
+
+
+@pytest.mark.parametrize("later", [0, 0.05, 0.5, 2])
+@pytest.mark.parametrize("first", [0, 1])
+def test_an_adjacency_forms_as_soon_as_both_have_waited(version, first, later):
+    network = Network()
+    hosts = [speaker(network, version, lan_links(retransmit_interval=5)) for _ in range(2)]
+    lan = network.link(hosts[first])
+    network.run(later)
+    lan.attach(hosts[1 - first])
+    assert network.run_until(lambda: full(*hosts)) < 4.5
