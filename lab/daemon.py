@@ -146,7 +146,8 @@ class Daemon:
 
     def _answers(self) -> bool:
         with socket.socket(socket.AF_UNIX) as probe:
-            return probe.connect_ex(str(self.socket)) == 0
+            # The greeting comes only once the daemon has finished starting.
+            return probe.connect_ex(str(self.socket)) == 0 and bool(probe.recv(1))
 
 
 def _interface(port: Port) -> dict[str, object]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import queue
@@ -22,6 +23,9 @@ _QUEUED_LINES = 10_000
 
 def serve(config: Config, log_level: str) -> None:
     with logging_to_stderr(log_level):
+        # The modules never become garbage, and the packet path makes no cycles.
+        gc.freeze()
+        gc.set_threshold(20_000)
         asyncio.run(_serve(config))
 
 

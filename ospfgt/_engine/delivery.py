@@ -6,6 +6,7 @@ import heapq
 import itertools
 from collections import OrderedDict
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import TYPE_CHECKING, TypeAlias
 
 from msgspec import Struct
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 # So that a neighbor that drops a last flush gets it again before we have gone.
 _TIMEOUT_WHILE_LEAVING = 0.6
+
+_key_of = attrgetter("key")
 
 _Packet: TypeAlias = tuple[list[Lsa], int]
 """The LSAs of one update, and their size."""
@@ -119,6 +122,8 @@ class Retransmissions:
             flight = heapq.heappop(flights)[2]
             if self._ends.get(end := flight.lsas[-1].key) is flight:
                 del self._ends[end]
+            if owed.keys().isdisjoint(map(_key_of, flight.lsas)):
+                continue
             late = {lsa.key: lsa for lsa in flight.lsas if owed.get(lsa.key) is lsa}
             if not late:
                 continue

@@ -100,17 +100,18 @@ class Version(ABC):
         (count,) = unpack_start(WORD, body, "the update")
         unpack, size, at = self._lsa_header.unpack_from, len(body), WORD.size
         lsas = []
-        for _ in range(count):
-            if at + HEADER_SIZE > size:
-                raise PeerError("malformed", f"the update holds fewer than its {count} LSAs")
-            age, key, tail = unpack(body, at)
-            end = at + (tail & 0xFFFF)
-            if not at + HEADER_SIZE <= end <= size:
-                raise PeerError("malformed", f"an LSA has the impossible length {end - at}")
-            if age > MAX_AGE:
-                age = plain_age(age)
-            lsas.append(Lsa(key, tail >> 16, body[at:end], age, now))
-            at = end
+        try:
+            for _ in range(count):
+                age, key, tail = unpack(body, at)
+                length = tail & 0xFFFF
+                raw = body[at : (at := at + length)]
+                if length < HEADER_SIZE or at > size:
+                    raise PeerError("malformed", f"an LSA has the impossible length {length}")
+                lsas.append(
+                    Lsa(key, tail >> 16, raw, age if age <= MAX_AGE else plain_age(age), now)
+                )
+        except struct.error:
+            raise PeerError("malformed", f"the update holds fewer than its {count} LSAs") from None
         return lsas
 
     @staticmethod
