@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from .instance import Instance
     from .interface import Interface
 
-# The pause between runs grows with their work, so that SPF takes a small share of the time.
+# The pause between runs grows with their work, so that SPF takes a small share of the time, and
+# doubles while changes keep coming.
 _LEAST_PAUSE = 0.01
 _PAUSE_PER_VERTEX = 0.001
+_MOST_BACKOFF = 16
+_LONGEST_BACKOFF = 2.0
 
 
 class Area:
@@ -53,6 +56,7 @@ class Reachability:
         self.boundary_routes: dict[int, dict[int, BoundaryRoute]] = {}
         """By topology, then by Router ID."""
         self._next_run = 0.0
+        self._pause = 0.0
         self._areas_changed = False
         self._links: set[Interface] = set()
         self.timer = Timer(instance.clock, self._run)
@@ -129,7 +133,7 @@ class Reachability:
                 area.trees[topology] = shortest_paths(edges, instance.router_id)
                 vertices += len(edges)
             area.database.set_reachable({t: set(tree) for t, tree in area.trees.items()})
-        self._next_run = instance.clock.now + max(_LEAST_PAUSE, vertices * _PAUSE_PER_VERTEX)
+        self._rest(vertices)
 
         active = self.active_areas()
         routes = {t: self._find_boundary_routers(active, t) for t in instance.topologies}
@@ -141,6 +145,14 @@ class Reachability:
         instance.as_database.set_reachable(
             {t: set(found).union(*(trees[t] for trees in near)) for t, found in routes.items()}
         )
+
+    def _rest(self, vertices: int) -> None:
+        now = self._instance.clock.now
+        least = max(_LEAST_PAUSE, vertices * _PAUSE_PER_VERTEX)
+        unsettled = now < self._next_run + max(self._pause, _LONGEST_BACKOFF / 4)
+        backoff = min(2 * self._pause, least * _MOST_BACKOFF, _LONGEST_BACKOFF) if unsettled else 0
+        self._pause = max(least, backoff)
+        self._next_run = now + self._pause
 
     def _find_boundary_routers(self, areas: list[Area], topology: int) -> dict[int, BoundaryRoute]:
         """16.1 step 4, and 16.2."""

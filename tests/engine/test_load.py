@@ -168,3 +168,17 @@ def test_a_full_database_still_takes_a_withdrawal(version):
     a.withdraw(APP, "x")
     network.run(1)
     assert values(b) == []
+
+
+def test_spf_backs_off_while_links_keep_changing_and_is_prompt_again_after(version):
+    def runs_for(costs):
+        before = counter(watcher, "spf_runs")
+        for cost in costs:
+            changing.reload(config(version, links(cost=cost), min_ls_interval=0.02))
+            network.run(0.025)
+        return counter(watcher, "spf_runs") - before
+
+    network, changing, watcher = chain(version, 2, min_ls_interval=0.02)
+    assert 10 < runs_for(range(1, 101)) < 25
+    network.run(1)
+    assert runs_for([200, 201]) == 2
