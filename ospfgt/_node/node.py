@@ -42,7 +42,7 @@ class Node:
         key_chains = {str(chain.name): chain for chain in settings.key_chain}
         running, self.instances = self.instances, {}
         for entry in settings.instance:
-            instance = running.pop(entry.name, None)
+            instance = running.get(entry.name)
             if instance is None or instance.closed:
                 router_id = _router_id(settings, entry)
                 instance = Instance(entry, router_id, self.clock, self.sequence, self.broker)
@@ -50,7 +50,10 @@ class Node:
                 self.broker.attach(instance)
             self.instances[entry.name] = instance
             instance.reconfigure(entry, key_chains, settings.hostname or None)
-        for name in running:
+
+    def forget_removed(self) -> None:
+        """Until this is called, an instance that is configured again gets its records back."""
+        for name in self.broker.publishers.keys() - self.instances.keys():
             del self.broker.publishers[name]
 
     def set_links(self, links: Sequence[Link]) -> None:

@@ -76,6 +76,7 @@ class SimulatedSpeaker(Host):
     def _configure(self) -> None:
         self.touch()
         self.node.configure(self._settings)
+        self.node.forget_removed()
         for instance in self.node.instances.values():
             for endpoint in instance.remotes:
                 source = self.ipv4 if len(endpoint[0]) == 4 else self.ipv6

@@ -92,6 +92,8 @@ class Operations:
             await self._change(lambda: self._apply(old))
             await self._configure_extensions()
             raise
+        finally:
+            self._node.forget_removed()
 
     async def _configure_extensions(self) -> None:
         for extension in self._extensions:
@@ -226,7 +228,7 @@ class Operations:
         """Withdraw the records that lived as long as their owner."""
 
         async def change() -> None:
-            for publisher in self._node.broker.publishers.values():
+            for publisher in list(self._node.broker.publishers.values()):
                 await self._each(publisher.owned_by(owner), publisher.withdraw)
 
         with contextlib.suppress(DisconnectedError):

@@ -95,14 +95,18 @@ async def test_services_move_with_the_application_instance_and_scope(site):
 async def test_a_port_in_use_undoes_the_reload(site):
     changed = site.toml(top=listeners(site), instance='name = "renamed"')
     async with site.speaker(top=WEB) as speaker:
+        await speaker.publish(7, "not kept", [])
         with (
             socket.create_server((site.address(1), HTTP_PORT)),
             pytest.raises(ospfgt.HostError, match=r"cannot serve HTTP on .* already in use"),
         ):
             await speaker.reload(ospfgt.parse_config(changed))
         assert await ids(AsyncServices(speaker)) == ["web:80"]
+        assert [record.name for record in await speaker.records(7)] == ["not kept"]
         assert (await speaker.show("instances"))[0]["subscribers"] == 0
         await speaker.reload(ospfgt.parse_config(changed))
+        await speaker.reload(ospfgt.parse_config(site.toml()))
+        assert await speaker.records(7) == []
 
 
 async def test_a_speaker_only_in_a_stub_area_publishes_at_area_scope(site):
