@@ -68,9 +68,13 @@ async def serving_tcp(what: str, listen: HostPort, converse: Conversation) -> As
         task.add_done_callback(done)
 
     sock = bound(what, listen, socket.SOCK_STREAM)
-    server = await asyncio.start_server(connected, sock=sock, limit=_LONGEST_READ)
-    _log.info("serving %s on %s", what, listen)
+    # Starting to serve takes a turn of the loop, in which we may be cancelled.
+    server = await asyncio.start_server(
+        connected, sock=sock, limit=_LONGEST_READ, start_serving=False
+    )
     try:
+        await server.start_serving()
+        _log.info("serving %s on %s", what, listen)
         yield
     finally:
         server.close()
