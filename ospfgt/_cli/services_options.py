@@ -42,6 +42,13 @@ def _seconds(ctx: click.Context, parameter: click.Parameter, text: str | None) -
     return float(match[1]) * _UNITS[match[2]]
 
 
+def _target(ctx: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    if text and text != _OWN_PORT and not re.fullmatch(r".*:.*|\s*\d+\s*", text):
+        problem = f"expected [HOST:]PORT, not {quoted(text)}"
+        raise click.BadParameter(f"{problem}; the service's name goes before this option")
+    return text
+
+
 def _time_option(name: str, help: str) -> Callable[[F], F]:
     return click.option(name, metavar="SECONDS", callback=_seconds, help=help)
 
@@ -69,6 +76,7 @@ check_options: Callable[[Any], Any] = _together(
         metavar="[[HOST:]PORT]",
         is_flag=False,
         flag_value=_OWN_PORT,
+        callback=_target,
         help="Check by connecting; with no value, to the service itself.",
     ),
     click.option("--check-http", metavar="URL|/PATH", help="Check for a status below 400."),

@@ -62,6 +62,7 @@ def test_a_services_life_on_the_command_line(host):
     ("line", "status", "message"),
     [
         ("service register x --port 1 --meta k", 2, "expected KEY=VALUE"),
+        ("service register --check-tcp x --port 1", 2, "name goes before this option"),
         ("service register x --port 1 --check-rise 2", 2, "--check-rise needs --check-tcp"),
         ("service register x --port 1 --check-ttl soon", 2, "expected a time"),
         ("service register x --port 1 --check-tcp --check-fall 0", 1, "bad check[0].fall"),
