@@ -50,6 +50,8 @@ class Facts(Struct, gc=False):
     """Whether it shows that the node exists."""
     flags: int = 0
     name: str | None = None
+    auxiliary: tuple[bytes, ...] = ()
+    """Its Router-IDs for traffic engineering."""
     halves: list[Half] = field(default_factory=list)
     prefixes: list[Reach] = field(default_factory=list)
 
@@ -157,7 +159,8 @@ def _isis(lsp_id: bytes, lsp: Json) -> Facts:
     # The other fragments count only while the first is there (ISO 10589 7.2.5).
     first = lsp_id[7] == 0
     flags = _flags(lsp["attributes"]["lsp-flags"]) if first else 0
-    facts = Facts(_isis_node(lsp_id), first, flags, lsp.get("dynamic-hostname"))
+    auxiliary = tuple(_packed(lsp[leaf]) for leaf in _lsps.TE_ROUTER_IDS.values() if leaf in lsp)
+    facts = Facts(_isis_node(lsp_id), first, flags, lsp.get("dynamic-hostname"), auxiliary)
     for neighbor in (n for neighbors in _lsps.lists(lsp, "neighbor") for n in neighbors):
         (link,) = neighbor["instances"]["instance"]
         local, remote = (

@@ -14,6 +14,8 @@ Route: TypeAlias = tuple[bytes, bytes]
 """An NLRI, and the TLVs of its BGP-LS attribute."""
 
 _MOST_PARALLEL = 256
+_LOCAL_IDS = {4: Code.LOCAL_IPV4_ID, 16: Code.LOCAL_IPV6_ID}
+_REMOTE_IDS = {4: Code.REMOTE_IPV4_ID, 16: Code.REMOTE_IPV6_ID}
 
 
 def is_pseudonode(node: bytes) -> bool:
@@ -59,6 +61,8 @@ class Graph:
         self.reached: set[bytes] = set()
         self._halves: dict[bytes, dict[bytes, list[Half]]] = {}
         self._lans: dict[bytes, bytes] = {}
+        self._auxiliary: dict[tuple[bytes, int], bytes] = {}
+        """By node and length."""
 
     def declare(self, facts: Facts) -> None:
         if facts.declares:
@@ -66,8 +70,9 @@ class Graph:
             if self.place.table == V2_LSDB and is_pseudonode(facts.node):
                 self._lans[facts.node[4:]] = facts.node
 
-    def connect(self, node: bytes, halves: Iterable[Half]) -> None:
+    def connect(self, node: bytes, halves: Iterable[Half], auxiliary: Iterable[bytes]) -> None:
         """Once every node is declared."""
+        self._auxiliary |= {(node, len(address)): address for address in auxiliary}
         for half in halves if node in self.flags else ():
             target = half.target or self._lans.get(half.remote, b"")
             self._halves.setdefault(node, {}).setdefault(target, []).append(half)
@@ -91,12 +96,19 @@ class Graph:
             )
             if name := names.get(node):
                 attributes += tlv(Code.NODE_NAME, name.encode("ascii", "backslashreplace")[:255])
-            yield _nlri(place, _bgpls.NODE, node), attributes
+            ours = self._auxiliary_ids(node, _LOCAL_IDS)
+            yield _nlri(place, _bgpls.NODE, node), attributes + ours
             for target, half, back in self._links(node):
                 descriptors = _descriptors(place, Code.REMOTE_NODE, target)
                 descriptors += self._ends(half.local, half.remote or back.local)
                 nlri = _nlri(place, _bgpls.LINK, node, descriptors + _topology(half.topology))
-                yield nlri, tlv(Code.METRIC, half.metric)
+                theirs = self._auxiliary_ids(target, _REMOTE_IDS)
+                yield nlri, ours + theirs + tlv(Code.METRIC, half.metric)
+
+    def _auxiliary_ids(self, node: bytes, codes: Mapping[int, Code]) -> bytes:
+        """RFC 9552 5.3.1.4 and 5.3.2.1."""
+        found = ((code, self._auxiliary.get((node, length))) for length, code in codes.items())
+        return b"".join(tlv(code, address) for code, address in found if address)
 
     def _ends(self, local: bytes, remote: bytes) -> bytes:
         # An unnumbered link of OSPFv2 has an ifIndex where its address would be.

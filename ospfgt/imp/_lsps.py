@@ -19,6 +19,8 @@ _FLAGS = {
     0x01: "lsp-l1-system-flag",
 }
 _ADDRESS_LISTS = {132: ("ipv4-addresses", 4), 232: ("ipv6-addresses", 16)}
+TE_ROUTER_IDS = {(134, 4): "ipv4-te-routerid", (140, 16): "ipv6-te-routerid"}
+"""By type and length."""
 _LINK_ADDRESSES = {6: "local-if-ipv4-addr", 8: "remote-if-ipv4-addr"}
 _PROTOCOLS, _HOSTNAME = 129, 137
 _NARROW = 0x3F
@@ -37,6 +39,8 @@ def decode_lsp(pdu: bytes) -> Json:
             name, size = _ADDRESS_LISTS[type_]
             packed = (value[at : at + size] for at in range(0, len(value) - size + 1, size))
             lsp.setdefault(name, []).extend(str(ip_address(address)) for address in packed)
+        elif leaf := TE_ROUTER_IDS.get((type_, len(value))):
+            lsp.setdefault(leaf, str(ip_address(value)))
         elif type_ in _LISTS:
             container, name, _, _ = _LISTS[type_]
             if items := _items(type_, value):

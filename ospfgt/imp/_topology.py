@@ -110,8 +110,8 @@ class Topology:
                 graphs[place.tag].declare(facts)
             yield None
         for place, facts, _ in self._known.values():
-            if facts.halves and (graph := graphs.get(place.tag)):
-                graph.connect(facts.node, self._standing(place, facts))
+            if (facts.halves or facts.auxiliary) and (graph := graphs.get(place.tag)):
+                graph.connect(facts.node, self._standing(place, facts), facts.auxiliary)
             yield None
         # A router of another area is known only by its AS-scope LSAs, so it is not judged.
         verdicts: dict[Vantage, bool] = {}

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import struct
+from ipaddress import ip_address
 
 import pytest
 from scapy.contrib import isis, ospf
@@ -110,6 +111,29 @@ def test_yanglint_accepts_every_kind_of_lsa_and_lsps_with_hexadecimal_ids(site):
     ]
     assert b'"ospfgt-imp:other-lsp":[{"lsp-id":"0000.0000.0001.0a-00"' in documents[-1]
     yanglint(site.folder, documents, "data")
+
+
+async def test_te_router_ids_are_attributes_of_nodes_and_links(site):
+    def te_id(type_, text):
+        return isis.ISIS_GenericTlv(type=type_, val=ip_address(text).packed)
+
+    lsps = [
+        lsp(1, neighbors("0000.0000.0002.00"), te_id(134, A)),
+        lsp(2, neighbors("0000.0000.0001.00"), te_id(140, A)),  # of the wrong length
+        lsp(2, te_id(140, "2001:db8::2"), te_id(134, B), fragment=1),
+    ]
+    dump = await dump_of(site, capture(site, *map(isis_frame, lsps)), 1, 9)
+    yanglint(site.folder, dump[9], "data")
+    assert b'"ipv6-te-routerid":"2001:db8::2"' in b"".join(dump[9])
+    # tshark has one field for the local and the remote node's.
+    fields = "bgp.ls.tlv.ipv4_router_id_value", "bgp.ls.tlv.ipv6_router_id_of_local_node_value"
+    file = bgp_capture(site.folder / "bgp.pcap", dump[1])
+    assert sorted(tshark(file, "bgp.ls.nlri_type", *fields, where="bgp.ls.nlri_type")) == [
+        ["1", A, ""],
+        ["1", B, "2001:db8::2"],
+        ["2", f"{A},{B}", "2001:db8::2"],
+        ["2", f"{B},{A}", "2001:db8::2"],
+    ]
 
 
 async def test_ospf_gives_nodes_links_and_prefixes(site):
