@@ -1,6 +1,7 @@
 """Listens and connects for one role, and runs a session on each stream that this gives."""
 
 import asyncio
+import logging
 import os
 import random
 import time
@@ -16,7 +17,15 @@ from .._settings.imp import ChannelSettings
 from .._text import printable
 from .._wire.errors import PeerError
 from ._pacing import Complaints, log
-from ._streams import HANDSHAKE_TIME, MOST_SESSIONS, Listener, Stream, Transport
+from ._streams import (
+    CLOSED,
+    HANDSHAKE_TIME,
+    MOST_SESSIONS,
+    SHUTTING_DOWN,
+    Listener,
+    Stream,
+    Transport,
+)
 
 _FIRST_DELAY = 0.25
 _LONGEST_DELAY = 15.0
@@ -49,6 +58,7 @@ class Channel:
         self._transport = transport or transport_for(settings)
         self._allowed = IPSet(settings.allowed)
         self._complain = Complaints(f"{self._subject}s")
+        self._mention = Complaints(f"{self._subject}s", logging.INFO)
         self._listener: Listener | None = None
         self._streams: set[Stream] = set()
         self._tasks: set[asyncio.Task[None]] = set()
@@ -68,7 +78,7 @@ class Channel:
 
     async def __aexit__(self, *exception: object) -> None:
         for stream in self._streams:
-            stream.abort("shutting down")
+            stream.abort(SHUTTING_DOWN)
         if self._listener:
             self._listener.close()
         for task in self._tasks:
@@ -116,16 +126,17 @@ class Channel:
             delay = min(2 * delay, _LONGEST_DELAY)
 
     async def _run(self, stream: Stream) -> None:
-        subject, reason = f"{self._subject} {stream.peer}", "shutting down"
-        log.info("%s: connected", subject)
+        reason = SHUTTING_DOWN
+        self._mention(f"connected with {stream.peer}")
         try:
             await self._session(stream)
         except* (OSError, PeerError) as errors:
             reason = _cause(errors.exceptions[0])
-            self._complain(f"the session with {stream.peer} ended: {reason}")
+            tell = self._mention if reason in (CLOSED, SHUTTING_DOWN) else self._complain
+            tell(f"the session with {stream.peer} ended: {reason}")
         except* Exception:
             reason = "an internal error"
-            log.exception("%s: the session failed", subject)
+            log.exception("%s %s: the session failed", self._subject, stream.peer)
         finally:
             stream.abort(reason)
             self._streams.discard(stream)

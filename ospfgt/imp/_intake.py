@@ -96,6 +96,7 @@ class _Session:
         self._complain = Complaints(f"IMP producer {stream.peer}")
         self._types = list(intake.data_types)
         self.holdings: dict[int, _Holding] = {}
+        self._last_lost: int | None = None
 
     async def run(self) -> None:
         for data_type in self._types:
@@ -127,6 +128,7 @@ class _Session:
             case Synced(router_id):
                 self._holding(router_id).source.mark_synced()
             case Lost(router_id):
+                self._last_lost = router_id
                 if router_id in self.holdings:
                     await self.drop(router_id)
             case Unknown(type_):
@@ -138,10 +140,12 @@ class _Session:
 
     async def _data(self, data: Data) -> None:
         intake, updates = self._intake, await self._updates(data)
+        # The withdrawals that follow LOST must not bring their router back, decoded or not.
         if updates is None:
-            self._holding(data.router_id).source.relay(data.data_type, data.payload)
+            if data.router_id != self._last_lost:
+                self._holding(data.router_id)
+            intake.hub.relay(data.router_id, data.data_type, data.payload)
             return
-        # The withdrawals that follow LOST must not bring their router back.
         if data.router_id not in self.holdings and all(value is None for _, _, value in updates):
             return
         holding = self._holding(data.router_id)

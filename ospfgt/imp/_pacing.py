@@ -39,10 +39,11 @@ class Turn:
 
 
 class Complaints:
-    """Logs what a peer did wrong: each text once a minute, and only so many."""
+    """Logs what a peer did: each text once a minute, and only so many."""
 
-    def __init__(self, subject: str) -> None:
+    def __init__(self, subject: str, level: int = logging.WARNING) -> None:
         self._subject = subject
+        self._level = level
         self._logged: set[str] = set()
         self._since = time.monotonic()
 
@@ -51,4 +52,4 @@ class Complaints:
             self._logged, self._since = set(), time.monotonic()
         if text not in self._logged and len(self._logged) < _COMPLAINTS_A_MINUTE:
             self._logged.add(text)
-            log.warning("%s: %s", self._subject, printable(text[:300]))
+            log.log(self._level, "%s: %s", self._subject, printable(text[:300]))

@@ -17,7 +17,7 @@ from .._settings.base import HostPort
 from .._settings.imp import ChannelSettings
 from ._certificates import Credentials, names_of
 from ._messages import Open, encode
-from ._streams import HANDSHAKE_TIME, MOST_SESSIONS, Listener, Stream
+from ._streams import CLOSED, HANDSHAKE_TIME, MOST_SESSIONS, Listener, Stream
 
 ALPN = "ospfgt-imp/1"
 
@@ -106,7 +106,7 @@ class _Connection(QuicConnectionProtocol):
                 self._unread += event.data
                 self._readable.set()
                 if event.end_stream:
-                    self.abort("the peer closed it")
+                    self.abort(CLOSED)
                 elif len(self._unread) > _MOST_UNREAD:
                     self.abort("it sends faster than it can be read")
             case events.StreamDataReceived() | events.StreamReset() | events.StopSendingReceived():

@@ -41,6 +41,11 @@ class Hub:
         for follower in self.followers:
             follower.review()
 
+    def relay(self, router_id: int, data_type: int, payload: bytes) -> None:
+        """Pass on something that is not state."""
+        for follower in self.followers:
+            follower.relay(router_id, data_type, payload)
+
     def wants(self, data_type: int) -> bool:
         return any(data_type in follower.wanted for follower in self.followers)
 
@@ -72,9 +77,7 @@ class Source:
             cursor.note(key, present=value is not None)
 
     def relay(self, data_type: int, payload: bytes) -> None:
-        """Pass on something that is not state."""
-        for follower in self._hub.followers:
-            follower.relay(self.router_id, data_type, payload)
+        self._hub.relay(self.router_id, data_type, payload)
 
     def mark_synced(self) -> None:
         self.synced = True

@@ -11,6 +11,10 @@ from ._pacing import Turn
 MOST_SESSIONS = 256
 HANDSHAKE_TIME = 10
 
+# The reasons for which a stream ends in good order.
+SHUTTING_DOWN = "shutting down"
+CLOSED = "the peer closed it"
+
 
 class Stream(Protocol):
     """`read` and `write` raise OSError once it has ended, for whatever reason."""

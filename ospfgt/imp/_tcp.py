@@ -15,7 +15,7 @@ from .._config.problem import Problem
 from .._errors import ConfigError, HostError
 from .._settings.base import HostPort
 from .._settings.imp import ChannelSettings
-from ._streams import Listener, Stream
+from ._streams import CLOSED, Listener, Stream
 
 _READ_SIZE = 65536
 _SILENCE = 30
@@ -39,7 +39,7 @@ _LONGEST_SECRET = 80
 class _TcpStream:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
-        self._reason = "the peer closed it"
+        self._reason = CLOSED
         self.peer = HostPort(*(writer.get_extra_info("peername") or ("0.0.0.0", 0))[:2])
 
     async def read(self) -> bytes:

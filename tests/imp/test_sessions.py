@@ -221,6 +221,38 @@ async def test_a_proxy_withdraws_in_each_format(site):
     assert records([withdrawn[RAW]]) == {(0, 1), (0, 10)}
 
 
+async def test_undecoded_withdrawals_do_not_bring_a_lost_router_back(site):
+    async with scripted_producer(site) as sessions, receiver(site, decode=False) as collector:
+        events = collector.events()
+        with contextlib.closing(await sessions.get()) as wire:
+            wire.send(message(SYNCED, (5).to_bytes(4)))
+            await event_of(events, "synced")
+            wire.send(message(LOST, (5).to_bytes(4)) + data(7, b"a withdrawal", 5))
+            wire.send(message(SYNCED, (6).to_bytes(4)))
+            assert (await event_of(events, "data")).data == b"a withdrawal"
+            await until(lambda: collector._is_synced(1))
+
+
+@pytest.mark.parametrize("transport", ["tcp", "quic"])
+async def test_a_receiver_that_leaves_in_good_order_is_no_warning(site, transport, caplog):
+    caplog.set_level("INFO", "ospfgt")
+    async with speaker(site, transport=transport, data_types=[14]):
+        async with receiver(site, transport, data_types=[14]) as collector:
+            await event_of(collector.events(), "synced")
+        await until(lambda: "IMP receivers: the session with" in caplog.text)
+    assert {r.levelname for r in caplog.records if "the session with" in r.message} == {"INFO"}
+
+
+async def test_sessions_in_a_row_do_not_fill_the_log(site, caplog):
+    caplog.set_level("INFO", "ospfgt")
+    async with speaker(site):
+        for _ in range(40):
+            async with Wire.to(endpoint(site)) as wire:
+                wire.send(request(1))
+                await wire.dump()
+    assert 0 < caplog.text.count("connected with") <= 20
+
+
 async def test_a_receiver_caps_what_a_producer_can_grow(site, monkeypatch, caplog):
     monkeypatch.setattr(_intake, "MOST_ROUTERS", 3)
     monkeypatch.setattr(_intake, "MOST_BYTES", 2**20)
