@@ -63,7 +63,7 @@ def _measure(results: Results, size: int) -> None:
         results.add(f"{size} simulated: virtual time, s", name, seconds)
         results.add(f"{size} simulated: a hub's CPU, s", name, hubs[0].cpu - cpu)
         results.add(f"{size} simulated: packets other than Hellos", name, sent() - packets)
-        network.run(3)
+        network.run(8)  # until the pauses of origination and SPF are over
 
     def start_all() -> None:
         for number in range(size - 2):  # within one poll interval, as when the hubs come up

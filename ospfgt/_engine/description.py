@@ -25,6 +25,8 @@ _Content: TypeAlias = "tuple[Database, Function, int, bytes]"
 _BOUNDARY_LINGER = 10.0
 # A hub's router-LSA is large and sets everybody computing, so changes in a row are gathered.
 _PAUSE_PER_NEIGHBOR = 0.005
+# After finding nothing new, the pause need only pay for the looking.
+_IDLE_PAUSE_PER_NEIGHBOR = 0.0001
 
 
 class Describer:
@@ -67,12 +69,14 @@ class Describer:
             (database, self._key(database, function, number)): body
             for database, function, number, body in (() if self.silent else self._contents())
         }
+        changed = any(database.intended(key) != body for (database, key), body in wanted.items())
         for database, key in self.described - wanted.keys():
             instance.originator.originate(database, key, None)
         for (database, key), body in wanted.items():
             instance.originator.originate(database, key, body)
         self.described = set(wanted)
-        self._rest_until = instance.clock.now + instance.neighbor_count * _PAUSE_PER_NEIGHBOR
+        pause = _PAUSE_PER_NEIGHBOR if changed else _IDLE_PAUSE_PER_NEIGHBOR
+        self._rest_until = instance.clock.now + instance.neighbor_count * pause
 
     def _contents(self) -> Iterator[_Content]:
         instance = self._instance

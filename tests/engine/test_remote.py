@@ -189,3 +189,9 @@ def test_a_spoke_that_has_lost_its_state_is_let_in_again(version):
         spoke.start()
         network.run(2)
         assert full(spoke, hub)
+
+
+def test_a_hub_at_rest_announces_a_new_host_without_a_pause(version):
+    network, hub, first, *_ = hub_and_spokes(version, 60)
+    publish(SimulatedSpeaker(network, settings(version, join=[hub])), "new")
+    assert network.run_until(lambda: values(first), step=0.01) < 0.25
