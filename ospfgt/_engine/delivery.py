@@ -90,6 +90,9 @@ class Retransmissions:
                 kind = instance.version.kind(key)
                 if database := kind and self._interface.databases[kind.scope]:
                     instance.aging.review(database, key)
+        # Now, while they are few and in the processor's cache, rather than when they fall due.
+        while self._flights and owed.keys().isdisjoint(map(_key_of, self._flights[0][2].lsas)):
+            self._take_flight()
         return len(owed) < before
 
     def sent(self, packets: list[_Packet], *, paced: bool, repeated: bool) -> None:
@@ -114,16 +117,18 @@ class Retransmissions:
         heapq.heappush(self._flights, (due, next(self._order), flight))
         self._timer.no_later_than(due)
 
+    def _take_flight(self) -> _Flight:
+        flight = heapq.heappop(self._flights)[2]
+        if self._ends.get(end := flight.lsas[-1].key) is flight:
+            del self._ends[end]
+        return flight
+
     def _expire(self) -> None:
         flights, owed = self._flights, self.owed
         if not owed:
             self.stop()
         while flights and flights[0][0] <= self._clock.now:
-            flight = heapq.heappop(flights)[2]
-            if self._ends.get(end := flight.lsas[-1].key) is flight:
-                del self._ends[end]
-            if owed.keys().isdisjoint(map(_key_of, flight.lsas)):
-                continue
+            flight = self._take_flight()
             late = {lsa.key: lsa for lsa in flight.lsas if owed.get(lsa.key) is lsa}
             if not late:
                 continue
@@ -147,7 +152,7 @@ class Output:
     def __init__(self, interface: Interface) -> None:
         self._interface = interface
         self._instance = interface.instance
-        self.floods: OrderedDict[Key, Lsa] = OrderedDict()
+        self.floods: dict[Key, Lsa] = {}
         self.acknowledgments: list[Lsa] = []
         """The RFC's delayed acknowledgments. They wait only for the end of the batch."""
         self._timer = Timer(interface.instance.clock, self.wake)
@@ -175,6 +180,11 @@ class Output:
         adjacent, flooding = self._interface.adjacent, bool(self.floods)
         if flooding:
             self._drain(self.floods, [n.retransmissions for n in adjacent], None)
+            # An OrderedDict is slow to fill, but a backlog in a dict is slow to drain.
+            if not self.floods:
+                self.floods = {}
+            elif not isinstance(self.floods, OrderedDict):
+                self.floods = OrderedDict(self.floods)
         for neighbor in adjacent:
             retransmissions = neighbor.retransmissions
             if retransmissions.overheard:
@@ -188,11 +198,11 @@ class Output:
 
     def send_updates(self, lsas: dict[Key, Lsa], neighbor: Neighbor) -> None:
         """Send LSAs once and at once: the neighbor's asking is what paces them."""
-        packets = _fill(OrderedDict(lsas), [lsas], self._room, float("inf"))
+        packets = _fill(lsas.copy(), [lsas], self._room, float("inf"))
         self._update([lsas for lsas, _ in packets], neighbor)
 
     def _drain(
-        self, queue: OrderedDict[Key, Lsa], audience: list[Retransmissions], to: Neighbor | None
+        self, queue: dict[Key, Lsa], audience: list[Retransmissions], to: Neighbor | None
     ) -> None:
         """Send what is still owed to any of `audience`, as fast as the slowest of them allows."""
         if not audience:
@@ -235,7 +245,7 @@ class Output:
 
 
 def _fill(
-    queue: OrderedDict[Key, Lsa], lists: list[dict[Key, Lsa]], room: int, allowance: float
+    queue: dict[Key, Lsa], lists: list[dict[Key, Lsa]], room: int, allowance: float
 ) -> list[_Packet]:
     """Take packets of LSAs that are still on one of the lists, until they pass the allowance.
 
@@ -267,6 +277,6 @@ def _fill(
     if taken == len(queue):
         queue.clear()
     else:
-        for _ in range(taken):
-            queue.popitem(last=False)
+        for key in list(itertools.islice(queue, taken)):
+            del queue[key]
     return packets

@@ -10,8 +10,10 @@ def internet_checksum(data: bytes) -> int:
     """The IP checksum: zero for data that holds its own right checksum."""
     if len(data) % 2:
         data += b"\0"
-    # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the words.
-    return -(_from_bytes(data) % 0xFFFF) % 0xFFFF
+    # 2**16 is 1 modulo 0xFFFF, so the remainder is the one's complement sum of the words. Dividing
+    # is slower than adding, so the halves are added first.
+    half = len(data) // 4 * 2
+    return -((_from_bytes(data[:half]) + _from_bytes(data[half:])) % 0xFFFF) % 0xFFFF
 
 
 # 256**k is 1 + 255*k modulo 255**2. So the number that the bytes spell, less their plain sum, is
