@@ -29,7 +29,7 @@ class Aging:
 
     def run_calendar(self, database: Database) -> None:
         instance = self._instance
-        for lsa in database.take_due(_AT_ONCE):
+        for lsa in database.calendar.take_due(instance.clock.now, _AT_ONCE):
             if lsa.key.endswith(instance.origin):
                 instance.originator.reissue(database, lsa.key)
             else:

@@ -91,7 +91,8 @@ class Retransmissions:
                 if database := kind and self._interface.databases[kind.scope]:
                     instance.aging.review(database, key)
         # Now, while they are few and in the processor's cache, rather than when they fall due.
-        while self._flights and owed.keys().isdisjoint(map(_key_of, self._flights[0][2].lsas)):
+        flights = self._flights
+        while flights and owed.keys().isdisjoint(map(_key_of, reversed(flights[0][2].lsas))):
             self._take_flight()
         return len(owed) < before
 

@@ -57,7 +57,7 @@ def _discard(neighbor: Neighbor, lsas: list[Lsa], reason: str, fault: str) -> No
 
 
 def _receive_kind(
-    neighbor: Neighbor, database: Database, kind: Kind, lsas: Iterable[Lsa], roomy: bool
+    neighbor: Neighbor, database: Database, kind: Kind, lsas: list[Lsa], roomy: bool
 ) -> Lsa | None:
     """Steps 4 to 8. It stops at an LSA that shows the exchange to have gone wrong, and gives it."""
     instance, interface = neighbor.instance, neighbor.interface
@@ -68,6 +68,9 @@ def _receive_kind(
     implied: list[Lsa] = []
     unexpected = None
 
+    if roomy and not network and (new := _all_new(database, lsas)):  # (5d), for all at once
+        database.put_new(new)
+        fresh, lsas = new, []
     for lsa in lsas:
         key = lsa.key
         old = database.lsas.get(key)
@@ -109,6 +112,18 @@ def _receive_kind(
     elif neighbor.designation == interface.designated:
         interface.output.acknowledgments += *unanswered, *implied
     return unexpected
+
+
+def _all_new(database: Database, lsas: list[Lsa]) -> dict[Key, Lsa] | None:
+    """The LSAs by key, if each is another router's, not flushed, and the first that we see."""
+    held, origin = database.lsas, database.instance.origin
+    new = {}
+    for lsa in lsas:
+        key = lsa.key
+        if key in held or lsa.first_age == MAX_AGE or key[-4:] == origin:
+            return None
+        new[key] = lsa
+    return new if len(new) == len(lsas) else None
 
 
 def _too_soon(neighbor: Neighbor, old: Lsa) -> bool:

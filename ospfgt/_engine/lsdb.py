@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import heapq
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Set
 from typing import TYPE_CHECKING, Protocol
 
 from .._wire.lsa import MAX_AGE, MAX_AGE_DIFF, REFRESH_TIME, Key, Lsa, Scope
+from .calendar import Calendar
 from .clock import Timer
 
 if TYPE_CHECKING:
@@ -49,9 +49,8 @@ class Database:
         self.reachable: dict[int, set[int]] = {}
         """For each topology, the origins that meet the condition of reachability."""
         self.closed = False
-        self._calendar: dict[int, set[Lsa]] = {}
-        self._seconds: list[int] = []
-        self._timer = Timer(instance.clock, lambda: instance.aging.run_calendar(self))
+        timer = Timer(instance.clock, lambda: instance.aging.run_calendar(self))
+        self.calendar = Calendar(self.lsas, timer)
 
     def keys_from(self, router_id: int) -> Set[Key]:
         return self._by_origin.get(router_id.to_bytes(4), frozenset())
@@ -90,13 +89,27 @@ class Database:
             return
         # Ours are spread, so that records published together are not refreshed together.
         life = REFRESH_TIME - lsa.rank % _REFRESH_SPREAD if origin == instance.origin else MAX_AGE
-        due = lsa.due = instance.clock.next_second + life - lsa.first_age
-        if (same_second := self._calendar.get(due)) is not None:
-            same_second.add(lsa)
-        else:
-            self._calendar[due] = {lsa}
-            heapq.heappush(self._seconds, due)
-            self._timer.no_later_than(due)
+        lsa.due = instance.clock.next_second + life - lsa.first_age
+        self.calendar.page(lsa.due).append(key)
+
+    def put_new(self, lsas: dict[Key, Lsa]) -> None:
+        """As `put`, for other routers' LSAs that are not flushed and replace nothing."""
+        instance, by_origin = self.instance, self._by_origin
+        age, size = None, 0
+        for key, lsa in lsas.items():
+            if lsa.first_age != age:
+                age = lsa.first_age
+                due = instance.clock.next_second + MAX_AGE - age
+                page = self.calendar.page(due)
+            lsa.due = due
+            page.append(key)
+            by_origin[key[-4:]].add(key)
+            size += len(lsa.raw)
+        self.lsas |= lsas
+        instance.capacity.count += len(lsas)
+        instance.capacity.size += size
+        for key in lsas if instance.monitors else ():
+            self._tell_monitors(key)
 
     def _tell_monitors(self, key: Key) -> None:
         for monitor in self.instance.monitors:
@@ -116,22 +129,8 @@ class Database:
         self.instance.capacity.size -= len(lsa.raw)
         if lsa.first_age == MAX_AGE:
             self.flushing.remove(lsa.key)
-        elif day := self._calendar.get(lsa.due):
-            day.discard(lsa)
-            if not day:
-                day.clear()  # gives back the table, which a set otherwise keeps
-
-    def take_due(self, most: int) -> list[Lsa]:
-        """LSAs whose time to be refreshed or to expire has come."""
-        due: list[Lsa] = []
-        while self._seconds and len(due) < most and self._seconds[0] <= self.instance.clock.now:
-            if lsas := self._calendar[self._seconds[0]]:
-                due.append(lsas.pop())
-            else:
-                del self._calendar[heapq.heappop(self._seconds)]
-        if self._seconds:
-            self._timer.start_at(self._seconds[0])
-        return due
+        else:
+            self.calendar.cancel(lsa)
 
     def set_reachable(self, reachable: dict[int, set[int]]) -> None:
         before, self.reachable = self.reachable, reachable
@@ -146,10 +145,10 @@ class Database:
         for monitor in self.instance.monitors:
             monitor.database_closing(self)
         self.closed = True
-        self._timer.stop()
+        self.calendar.clear()
         capacity = self.instance.capacity
         capacity.count -= len(self.lsas)
         capacity.size -= sum(len(lsa.raw) for lsa in self.lsas.values())
-        for held in self.lsas, self._by_origin, self.flushing, self.pending, self._calendar:
+        for held in self.lsas, self._by_origin, self.flushing, self.pending:
             held.clear()
         capacity.review()
