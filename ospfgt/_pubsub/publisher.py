@@ -24,7 +24,7 @@ KEPT = "kept"
 _AT_ONCE = 500
 
 
-class Publication(Struct, gc=False):
+class Publication(Struct):  # not gc=False, since its owner may lead back to it
     name: RecordName
     target: Target
     body: bytes

@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import gc
 import subprocess
 import sys
+import weakref
 
 import pytest
 
@@ -202,3 +204,20 @@ async def test_a_client_notices_the_end_after_a_cancelled_call(site):
         reading.cancel()
         await speaker.records()
     await asyncio.wait_for(client.wait_closed(), 10)
+
+
+async def test_a_speaker_that_has_stopped_is_freed_with_its_records(site):
+    async def live():
+        async with site.speaker() as speaker, ospfgt.AsyncClient(site.socket()) as client:
+            await speaker.publish(7, "embedded", [])
+            await client.publish(7, "a client's", [])
+        return weakref.ref(speaker._node)
+
+    node = await live()
+
+    async def freed():
+        gc.collect()
+        return node() is None
+
+    async with asyncio.timeout(10):
+        await eventually(freed)
