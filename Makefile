@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Most tests wait for protocol timers, so more of them run at once than there are cores.
 JOBS ?= 6
 SEEDS ?= 1000
-BUILT_FROM := pyproject.toml hatch_build.py ospfgt/_wire/_speedups.c
+BUILT_FROM := pyproject.toml hatch_build.py $(wildcard ospfgt/*/*.c)
 
 .PHONY: demo test bench soak lint peers clean
 

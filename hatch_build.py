@@ -9,8 +9,8 @@ from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-SOURCE = Path("ospfgt/_wire/_speedups.c")
-MODULE = SOURCE.with_suffix(sysconfig.get_config_var("EXT_SUFFIX"))
+SOURCES = Path("ospfgt/_wire/_speedups.c"), Path("ospfgt/_host/datagrams.c")
+MODULE = SOURCES[0].with_suffix(sysconfig.get_config_var("EXT_SUFFIX"))
 
 
 class Accelerator(BuildHookInterface):
@@ -23,7 +23,7 @@ class Accelerator(BuildHookInterface):
             *shlex.split(os.environ.get("CC") or "cc"),
             *("-O3", "-shared", "-fPIC", "-fstack-protector-strong"),
             *shlex.split(os.environ.get("CFLAGS", "")),
-            *("-I", sysconfig.get_path("include"), SOURCE, "-o", target, "-lm"),
+            *("-I", sysconfig.get_path("include"), *SOURCES, "-o", target, "-lm"),
         ]
         try:
             subprocess.run(command, cwd=self.root, check=True)

@@ -76,8 +76,8 @@ class Instance:
             self.resuming = Resuming(
                 interfaces, self.reachability.areas.values(), *parts, grace_left
             )
-        self.revision = 0
-        """Rises whenever `groups` may have changed."""
+        self.regrouped = False
+        """Set whenever `groups` may have changed, for the driver to clear."""
         self.closed = False
 
     # Input and output
@@ -214,7 +214,7 @@ class Instance:
         self.capacity.review()
 
     def interface_changed(self, interface: Interface) -> None:
-        self.revision += 1
+        self.regrouped = True
         if not interface.working:
             self.flooder.outputs[interface].clear()
             self._forget_link(interface.database)

@@ -8,31 +8,24 @@ import struct
 import sys
 import time
 from collections.abc import Set
-from functools import lru_cache
 from pathlib import Path
 
-from .._engine.links import Datagram
 from .._errors import HostError
 from .._forks import uninherited
 from .._wire.addresses import address_text
+from .datagrams import IP_PKTINFO
 
 _OSPF = 89
 _BUFFER = 8 * 2**20
-_LARGEST = 65535 + 40
 
 # From Linux's headers; Python does not name them all.
 _SO_SNDBUFFORCE = 32
 _SO_RCVBUFFORCE = 33
-_IP_PKTINFO = 8
 _IP_MTU_DISCOVER = 10
 _IP_PMTUDISC_DONT = 0
 _SIOCGSTAMP = 0x8906
 
 _TIMEVAL = struct.Struct("ll")
-_PKTINFO_V4 = struct.Struct("=i4s4s")
-_PKTINFO_V6 = struct.Struct("=16si")
-_ANCILLARY_SPACE = socket.CMSG_SPACE(_PKTINFO_V6.size)
-_ONE_HOP = struct.pack("=i", 1)
 
 _JOINING_ADVICE: dict[int | None, str] = {
     errno.ENOBUFS: "; raise net.ipv4.igmp_max_memberships or net.core.optmem_max",
@@ -45,31 +38,14 @@ def _family(address: bytes) -> socket.AddressFamily:
     return socket.AF_INET if len(address) == 4 else socket.AF_INET6
 
 
-_text = lru_cache(maxsize=4096)(address_text)
-
-
-@lru_cache(maxsize=4096)
-def _ancillary(source: bytes, index: int) -> list[tuple[int, int, bytes]]:
-    """The source address, which checksums and digests cover, and on a link a TTL of 1."""
-    if not source:
-        return []
-    if len(source) == 4:
-        pktinfo = socket.IPPROTO_IP, _IP_PKTINFO, _PKTINFO_V4.pack(index, source, bytes(4))
-        ttl = socket.IPPROTO_IP, socket.IP_TTL, _ONE_HOP
-    else:
-        pktinfo = socket.IPPROTO_IPV6, socket.IPV6_PKTINFO, _PKTINFO_V6.pack(source, index)
-        ttl = socket.IPPROTO_IPV6, socket.IPV6_HOPLIMIT, _ONE_HOP
-    return [pktinfo, ttl] if index else [pktinfo]
-
-
 class Channel:
     """A socket for one IP version: raw protocol 89, or with a port, UDP."""
 
     def __init__(self, ip_version: int, udp_port: int | None, udp_address: bytes | None) -> None:
         self._v4 = ip_version == 4
-        self._udp = udp_port is not None
+        self.udp = udp_port is not None
         family = socket.AF_INET if self._v4 else socket.AF_INET6
-        kind, protocol = (socket.SOCK_DGRAM, 0) if self._udp else (socket.SOCK_RAW, _OSPF)
+        kind, protocol = (socket.SOCK_DGRAM, 0) if self.udp else (socket.SOCK_RAW, _OSPF)
         try:
             self.socket = uninherited(socket.socket(family, kind, protocol))
         except PermissionError:
@@ -103,7 +79,7 @@ class Channel:
             self._last_arrival()  # Linux notes arrival times once it has been asked for one
         # Without loopback, a routing daemon on this host never hears our multicasts.
         if self._v4:
-            option(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+            option(socket.IPPROTO_IP, IP_PKTINFO, 1)
             option(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
             option(socket.IPPROTO_IP, socket.IP_TTL, 255)
             option(socket.IPPROTO_IP, _IP_MTU_DISCOVER, _IP_PMTUDISC_DONT)
@@ -111,7 +87,7 @@ class Channel:
             option(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
             option(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_LOOP, 0)
             option(socket.IPPROTO_IPV6, socket.IPV6_UNICAST_HOPS, 255)
-            if self._udp:
+            if self.udp:
                 option(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
 
     def mark(self, tos: int) -> None:
@@ -119,24 +95,6 @@ class Channel:
             self.socket.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, tos)
         else:
             self.socket.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, tos)
-
-    def receive(self) -> Datagram | None:
-        """The next packet, or None if none is waiting."""
-        try:
-            data, ancillary, _, sender = self.socket.recvmsg(_LARGEST, _ANCILLARY_SPACE)
-        except OSError:
-            return None
-        if not ancillary or (self._udp and not sender[1]):
-            return None
-        port = sender[1] if self._udp else 0
-        if not self._v4:
-            destination, index = _PKTINFO_V6.unpack(ancillary[0][2])
-            source = socket.inet_pton(socket.AF_INET6, sender[0].partition("%")[0])
-            return Datagram(data, source, destination, index, port)
-        index, _, destination = _PKTINFO_V4.unpack(ancillary[0][2])
-        if self._udp:
-            return Datagram(data, socket.inet_aton(sender[0]), destination, index, port)
-        return Datagram(data[(data[0] & 0xF) * 4 :], data[12:16], destination, index, 0, data[8])
 
     def holds_older(self, at: float) -> bool:
         """Whether a packet that came before this monotonic time is still waiting."""
@@ -153,13 +111,6 @@ class Channel:
         stamp = fcntl.ioctl(self.socket, _SIOCGSTAMP, bytes(_TIMEVAL.size))
         seconds, microseconds = _TIMEVAL.unpack(stamp)
         return float(seconds + microseconds / 1e6)
-
-    def send(self, datagram: Datagram) -> None:
-        """Raises OSError, also when the buffer is full: the protocol will send it again."""
-        ancillary = _ancillary(datagram.source, datagram.index)
-        self.socket.sendmsg(
-            [datagram.data], ancillary, 0, (_text(datagram.destination), datagram.port)
-        )
 
 
 def _privilege_message() -> str:
@@ -192,7 +143,7 @@ class Memberships:
                 self._held[index, address] = _join(index, address)
             except OSError as error:
                 cause = f"{error.strerror}{_JOINING_ADVICE.get(error.errno, '')}"
-                text = f"cannot join the multicast group {_text(address)}: {cause}"
+                text = f"cannot join the multicast group {address_text(address)}: {cause}"
                 self.failures[index, address] = text
 
     def retry(self) -> None:
@@ -229,8 +180,8 @@ def source_for(destination: bytes, source: bytes | None) -> bytes | None:
     try:
         with socket.socket(family, socket.SOCK_DGRAM) as probe:
             if source:
-                probe.bind((_text(source), 0))
-            probe.connect((_text(destination), 9))
+                probe.bind((address_text(source), 0))
+            probe.connect((address_text(destination), 9))
             return socket.inet_pton(family, probe.getsockname()[0].partition("%")[0])
     except OSError:
         return None

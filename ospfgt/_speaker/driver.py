@@ -4,13 +4,14 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Coroutine, Hashable
-from itertools import islice
 from typing import Protocol, TypeAlias
 
 from .._engine.clock import Clock
 from .._engine.instance import Instance
+from .._engine.links import Datagram
 from .._errors import HostError
 from .._host import netlink
+from .._host.datagrams import receive_datagrams, send_datagram
 from .._host.sockets import Channel, Memberships, has_ip, source_for
 from .._node import Node
 from .._node.peering import Peering
@@ -61,7 +62,6 @@ class Driver:
         """For each instance, its channels by length of address and whether they are UDP."""
         self._memberships = Memberships()
         self._inspector = Inspector(node, self._memberships)
-        self._revision: object = None
         self._handle: asyncio.Handle | None = None
         self._wake_at = float("inf")
         self._doorbells: list[netlink.Doorbell | netlink.Links] = []
@@ -81,9 +81,10 @@ class Driver:
         clock = self.node.clock
         try:
             clock.run_due()
-            self._follow_groups()
             for peering in self.node.peerings.values():
                 instance = peering.instance
+                if instance.regrouped:
+                    self._follow_groups()
                 if peering.unrouted:
                     _route(peering)
                 self._send(peering)
@@ -108,7 +109,7 @@ class Driver:
         self.run()
 
     def _read(self, channel: Channel, name: str) -> None:
-        datagrams = list(islice(iter(channel.receive, None), _PACKETS_AT_ONCE))
+        datagrams = receive_datagrams(channel.socket, channel.udp, _PACKETS_AT_ONCE, Datagram)
         self.touch()
         try:
             self.node.peerings[name].receive(datagrams)
@@ -118,18 +119,19 @@ class Driver:
     def _send(self, peering: Peering) -> None:
         instance = peering.instance
         exits = self._exits[instance.name]
-        for datagram in peering.transmit():
+        for d in peering.transmit():
+            sock = exits[len(d.destination), d.port != 0].socket
             try:
-                exits[len(datagram.destination), datagram.port != 0].send(datagram)
-            except OSError as error:
-                self._inspector.send_failed(instance, datagram, error)
+                send_datagram(sock, d.data, d.source, d.destination, d.index, d.port)
+            except OSError as error:  # the protocol will send it again
+                self._inspector.send_failed(instance, d, error)
 
     def _follow_groups(self) -> None:
-        instances = self.node.instances.values()
-        revision = [(instance, instance.revision) for instance in instances]
-        if revision != self._revision:
-            self._revision = revision
-            self._memberships.set({g for i in instances for g in i.groups()})
+        groups = set()
+        for instance in self.node.instances.values():
+            instance.regrouped = False
+            groups |= instance.groups()
+        self._memberships.set(groups)
 
     # Configuration
 
@@ -156,6 +158,7 @@ class Driver:
         self._channels |= opened
         self.touch()
         self.node.configure(settings)
+        self._follow_groups()
         # What the change has to say, such as farewells, may need a channel that it does away with.
         self._exits = {entry.name: self._exits.get(entry.name, {}) for entry in settings.instance}
         for peering in self.node.peerings.values():

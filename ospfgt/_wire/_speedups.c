@@ -306,6 +306,8 @@ static PyMethodDef functions[] = {
     {NULL, NULL, 0, NULL},
 };
 
+extern PyMethodDef datagram_functions[]; /* in _host/datagrams.c */
+
 static PyModuleDef definition = {
     PyModuleDef_HEAD_INIT, .m_name = "_speedups", .m_size = -1, .m_methods = functions,
 };
@@ -316,5 +318,8 @@ PyMODINIT_FUNC PyInit__speedups(void)
         !(name_first_age = PyUnicode_InternFromString("first_age")) ||
         !(name_installed = PyUnicode_InternFromString("installed")))
         return NULL;
-    return PyModule_Create(&definition);
+    PyObject *module = PyModule_Create(&definition);
+    if (module && PyModule_AddFunctions(module, datagram_functions) < 0)
+        Py_CLEAR(module);
+    return module;
 }

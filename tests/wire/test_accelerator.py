@@ -1,5 +1,6 @@
 """The C functions against the Python ones, which the other tests hold to scapy and tshark."""
 
+import errno
 import os
 import sys
 from types import SimpleNamespace
@@ -8,10 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ospfgt._engine.links import Datagram
 from ospfgt._wire import accelerator, checksums
 from ospfgt._wire.ospf.lsa import Lsa
 from tests import needs
-from tests.wire.twins import compare
+from tests.wire.twins import Loopback, compare
 
 LSA = bytes(18) + b"\0\x18body"
 UPDATE = b"\0\0\0\2" + LSA * 2
@@ -66,6 +68,26 @@ def test_the_largest_update_is_split_and_joined(speedups):
     assert [len(compare(speedups, body)) for body in (small, large)] == [3276, 1]
 
 
+@pytest.fixture(scope="module", params=[4, 6])
+def loopback(request):
+    loopback = Loopback(request.param)
+    with loopback.socket:
+        yield loopback
+
+
+@given(st.binary(max_size=70), st.booleans(), st.booleans(), st.sampled_from([0, 1, 2**30]))
+def test_both_carry_the_same_datagrams(speedups, loopback, data, udp, sourced, index):
+    loopback.compare(speedups, data, udp=udp, sourced=sourced, index=index)
+
+
+def test_the_largest_datagram_is_carried_and_a_larger_refused(speedups, loopback):
+    options = {"udp": True, "sourced": True, "index": 0}
+    data = bytes(65507 if len(loopback.address) == 4 else 65527)
+    arrived = Datagram(data, loopback.address, loopback.address, 1, loopback.port)
+    assert loopback.compare(speedups, data, **options) == [arrived]
+    assert loopback.compare(speedups, data + b"!", **options) == errno.EMSGSIZE
+
+
 def refuse(*_):
     raise KeyError
 
@@ -80,6 +102,11 @@ MISTAKES = [
     ("split_headers", (LSA, 2**70), OverflowError),
     ("split_update", (b"\0\0\0", 9, Lsa, 0), ValueError),
     ("split_update", (UPDATE, 9, refuse, 0), KeyError),
+    ("receive_datagrams", (None, True, 1, Datagram), TypeError),
+    ("receive_datagrams", (-1, True, 1, Datagram), ValueError),
+    ("send_datagram", (2**20, b"", b"", b"abc", 0, 0), ValueError),
+    ("send_datagram", (2**20, b"", bytes(17), bytes(4), 0, 0), ValueError),
+    ("send_datagram", (2**20, b"", b"", bytes(4), 0, 0), OSError),
     ("join_headers", (None,), TypeError),
     ("join_headers", ([Lsa(b"", 0, LSA, 0, 0), Lsa(b"", 0, b"x", 0, 0)],), ValueError),
     ("join_update", (None, 0, 0), TypeError),
@@ -96,10 +123,12 @@ def test_a_callers_mistake_raises(speedups, name, arguments, error):
         getattr(speedups, name)(*arguments)
 
 
-def test_nothing_leaks_on_any_path(speedups):
+def test_nothing_leaks_on_any_path(speedups, loopback):
     def blocks_after(rounds):
         for _ in range(rounds):
             compare(speedups, UPDATE + b"\xff" * 40)
+            for data in LSA, b"short":
+                loopback.compare(speedups, data, udp=False, sourced=True, index=0)
             for name, arguments, error in MISTAKES:
                 try:  # noqa: SIM105 (suppress would leave garbage)
                     getattr(speedups, name)(*arguments)

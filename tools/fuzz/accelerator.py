@@ -14,12 +14,12 @@ from pathlib import Path
 
 import atheris
 
-from tests.wire.twins import compare
+from tests.wire.twins import Loopback, compare
 
 
 def build_and_restart(folder):
     sanitizers = "-fsanitize=address,undefined,fuzzer-no-link", "-fno-sanitize-recover=all"
-    files = "-I", sysconfig.get_path("include"), "ospfgt/_wire/_speedups.c"
+    files = "-I", sysconfig.get_path("include"), *Path("ospfgt").glob("*/*.c")
     output = "-shared", "-fPIC", "-o", folder / "_speedups.so"
     subprocess.run(["clang", "-g", "-O1", *sanitizers, *files, *output], check=True)
     os.environ |= {
@@ -38,8 +38,13 @@ def run(corpus):
     (corpus / "update").write_bytes(b"\0\0\0\0\0\2" + lsa * 2)
     (corpus / "large").write_bytes(b"\0\0\0\0\1\0" + lsa * 256)
 
+    loopbacks = Loopback(4), Loopback(6)
+
     def one(data):
-        compare(_speedups, data[2:], now=sum(data[:1]) * 15.5, delay=sum(data[1:2]))
+        first, second = data[:2].ljust(2)
+        compare(_speedups, data[2:], now=first * 15.5, delay=second)
+        way = {"udp": first & 2, "sourced": bool(first & 4), "index": first >> 3 & 1}
+        loopbacks[first & 1].compare(_speedups, data[2:], **way)
 
     atheris.Setup([*sys.argv, "-max_len=70000"], one)
     atheris.Fuzz()

@@ -158,13 +158,12 @@ def test_a_1_only_the_dr_and_the_backup_join_all_d_routers(version):
     a = speaker(network, version, lan_links())
     network.link(a)
     groups = ["224.0.0.5", "224.0.0.6"] if version == 2 else ["ff02::5", "ff02::6"]
-    revisions = set()
     for up, seconds, joined in (True, 0, 1), (True, 5, 2), (False, 0, 0):
         change(network, a, up=up)
         network.run(seconds)
         assert a.instance.groups() == {(1, ip_address(group).packed) for group in groups[:joined]}
-        revisions.add(a.instance.revision)
-    assert len(revisions) == 3
+        assert a.instance.regrouped
+        a.instance.regrouped = False
 
 
 def test_link_scope_does_not_follow_a_cable_to_another_link(version):
