@@ -3,6 +3,8 @@
 import contextlib
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from msgspec.structs import replace
 
@@ -177,8 +179,21 @@ def _replayed(events: list[Event]) -> list[bytes]:
     return sorted(state.values())
 
 
+def soak(kind, what):
+    """On every core. The command gives a count of seeds, or the bounds of a range."""
+    seeds = range(*map(int, sys.argv[1:]))
+    with ProcessPoolExecutor() as pool:
+        count = len(list(pool.map(partial(_run, kind), seeds)))
+    print(f"{count} {what} ended well")
+
+
+def _run(kind, seed):
+    try:
+        kind(seed, version=2 + seed % 2).run()
+    except Exception as error:
+        error.add_note(f"The seed was {seed}.")
+        raise
+
+
 if __name__ == "__main__":
-    seeds = range(*map(int, sys.argv[1:]))  # a count, or the first and the one after the last
-    for seed in seeds:
-        Chaos(seed, version=2 + seed % 2).run()
-    print(f"{len(seeds)} seeded runs ended well")
+    soak(Chaos, "seeded runs")

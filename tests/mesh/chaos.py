@@ -1,8 +1,8 @@
 """One seeded run of a mesh through crashes, splits and losses, judged at the end."""
 
 import contextlib
-import sys
 
+from tests.chaos import soak
 from tests.mesh.site import KEY, OTHER_KEY, Site, agent_config, neighbors
 from tests.simulated import APP, lsdb, publish, values
 
@@ -110,7 +110,4 @@ class MeshChaos:
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]))
-    for seed in seeds:
-        MeshChaos(seed, version=2 + seed % 2).run()
-    print(f"{len(seeds)} seeded runs of a mesh ended well")
+    soak(MeshChaos, "seeded runs of a mesh")
