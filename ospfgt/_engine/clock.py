@@ -41,6 +41,8 @@ class Clock:
         heap, due = self._heap, []
         while heap and heap[0][0] <= self.now:
             due.append(heapq.heappop(heap))
+        if not due:
+            return
         entries = iter(due)
         try:
             for entry in entries:
@@ -100,17 +102,18 @@ class SilenceTimer(Timer):
     It waits only for what was there when it ran out, so a flood cannot put it off for good.
     """
 
-    __slots__ = ("_ran_out",)
+    __slots__ = ("_noticed",)
 
-    def start_at(self, at: float) -> None:
-        self._ran_out: float | None = None
-        super().start_at(at)
+    def __init__(self, clock: Clock, action: Callable[[], None]) -> None:
+        super().__init__(clock, action)
+        self._noticed = float("-inf")
 
     def expire(self) -> None:
         clock = self._clock
         if self.at is not None and self.at <= clock.now:
-            self._ran_out = self._ran_out or clock.now
-            if clock.unread(self._ran_out):
+            if self._noticed < self.at:
+                self._noticed = clock.now
+            if clock.unread(self._noticed):
                 self._entry = clock.enqueue(clock.now + _CATCH_UP_PAUSE, self)
                 return
         super().expire()

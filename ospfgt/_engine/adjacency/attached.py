@@ -98,12 +98,11 @@ class AttachedInterface(Interface):
             return [version.all_spf_routers, version.all_d_routers]
         return [] if self.state is InterfaceState.DOWN else [version.all_spf_routers]
 
-    @property
-    def room(self) -> int:
+    def _least_mtu(self) -> int:
         if not self.settings.mtu_ignore:
-            return super().room
+            return self.mtu
         theirs = min((n.mtu for n in self.neighbors.values() if n.mtu), default=self.mtu)
-        return super().room - max(0, self.mtu - max(theirs, _LEAST_MTU))
+        return min(self.mtu, max(theirs, _LEAST_MTU))
 
     def hello_destination(self) -> bytes:
         return self.router.version.all_spf_routers

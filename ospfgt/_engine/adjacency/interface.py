@@ -157,7 +157,11 @@ class Interface(ABC):
     def room(self) -> int:
         """The bytes of packet body that cross the link in one piece."""
         outer = (20 if len(self.address) == 4 else 40) + (8 if self.port else 0)
-        return self.mtu - outer - self.router.version.header_size - self.authenticator.overhead
+        overhead = outer + self.router.version.header_size + self.authenticator.overhead
+        return self._least_mtu() - overhead
+
+    def _least_mtu(self) -> int:
+        return self.mtu
 
     def authenticator_for(self, datagram: Datagram) -> Authenticator:
         return self.authenticator

@@ -62,6 +62,9 @@ class Lsdb:
     def __iter__(self) -> Iterator[Database]:
         return iter([*self.links.values(), *self.areas.values(), self.as_database])
 
+    def of_scope(self, scope: Scope) -> Iterable[Database]:
+        return (self.links.values(), self.areas.values(), [self.as_database])[scope]
+
 
 class Database:
     def __init__(

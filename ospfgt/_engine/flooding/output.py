@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import itertools
 from collections import OrderedDict
-from collections.abc import Iterable
+from math import inf
 
-from ..._wire.ospf.lists import join_headers
+from ..._wire.ospf.lists import COUNT_SIZE, join_headers, join_update
 from ..._wire.ospf.lsa import HEADER_SIZE, Key, Lsa
 from ..._wire.ospf.values import PacketType
-from ..._wire.ospf.version import WORD
 from ..adjacency.interface import Interface
 from ..adjacency.neighbor import Neighbor
 from ..clock import Timer
 from .exchange import Adjacency
 from .pacing import LEAST_CHARGE, PAUSE
-from .retransmission import Packet, Retransmissions
+from .retransmission import Packet
 
 # A busy link of a mesh sends this many small packets at once, and then one in each period.
 _BURST = 8
@@ -96,7 +95,7 @@ class Output:
         """Updates. True if there was anything to flood."""
         adjacent, flooding = self.adjacent, bool(self.floods) and not self._holding
         if flooding:
-            self._drain(self.floods, [a.retransmissions for a in adjacent], None)
+            self._drain(self.floods, adjacent, None)
             # An OrderedDict is slow to fill, but a backlog in a dict is slow to drain.
             if not self.floods:
                 self.floods = {}
@@ -110,47 +109,50 @@ class Output:
                 self.send_updates(retransmissions.corrections, neighbor)
                 retransmissions.corrections.clear()
             if retransmissions.overdue:
-                self._drain(retransmissions.overdue, [retransmissions], neighbor)
+                self._drain(retransmissions.overdue, [adjacency], neighbor)
         return flooding
 
     def send_updates(self, lsas: dict[Key, Lsa], neighbor: Neighbor) -> None:
         """Send LSAs once and at once: the neighbor's asking is what paces them."""
-        packets = _fill(lsas.copy(), [lsas], self._room, float("inf"))
-        self._update([lsas for lsas, _ in packets], neighbor)
+        self._send(lsas.copy(), [lsas], inf, neighbor)
 
-    def _drain(
-        self, queue: dict[Key, Lsa], audience: list[Retransmissions], to: Neighbor | None
-    ) -> None:
+    def _drain(self, queue: dict[Key, Lsa], audience: list[Adjacency], to: Neighbor | None) -> None:
         """Send what is still owed to any of `audience`, as fast as the slowest of them allows."""
-        if not audience:
-            queue.clear()
-            return
-        # One that has stopped answering must not hold up the rest of a LAN.
-        pacing = [member for member in audience if not member.patience.silent] or audience
-        allowance = min([member.pacer.allowance() for member in pacing])
-        packets = _fill(queue, [member.owed for member in audience], self._room, allowance)
+        lists, pacing, everyone = [], [], []
+        for adjacency in audience:
+            member = adjacency.retransmissions
+            everyone.append(member)
+            lists.append(member.owed)
+            if not member.patience.silent:  # or it would hold up the rest of a LAN
+                pacing.append(member)
+        pacing, allowance = pacing or everyone, inf
+        for member in pacing:
+            allowance = min(allowance, member.pacer.allowance())
+        packets = self._send(queue, lists, allowance, to)
         if queue:
             self._timer.no_later_than(self._router.clock.now + PAUSE)
-        self._update([lsas for lsas, _ in packets], to)
-        for member in audience:
+        for member in everyone:
             theirs = packets
-            if len(audience) > 1:
+            if len(everyone) > 1:
                 owed = member.owed
                 theirs = [
                     ([a for a in lsas if owed.get(a.key) is a], size) for lsas, size in packets
                 ]
             member.sent(theirs, paced=member in pacing, repeated=to is not None)
 
-    @property
-    def _room(self) -> int:
-        return self.interface.room - WORD.size
-
-    def _update(self, packets: Iterable[list[Lsa]], to: Neighbor | None) -> None:
+    def _send(
+        self,
+        queue: dict[Key, Lsa],
+        lists: list[dict[Key, Lsa]],
+        allowance: float,
+        to: Neighbor | None,
+    ) -> list[Packet]:
         interface, now = self.interface, self._router.clock.now
-        encode, delay = self._router.version.encode_update, interface.settings.transmit_delay
-        type_, destination = PacketType.UPDATE, interface.destination(to)
-        for lsas in packets:
-            interface.send(type_, encode(lsas, now, delay), destination)
+        packets = _fill(queue, lists, interface.room - COUNT_SIZE, allowance)
+        delay, destination = interface.settings.transmit_delay, interface.destination(to)
+        for lsas, _ in packets:
+            interface.send(PacketType.UPDATE, join_update(lsas, now, delay), destination)
+        return packets
 
     def _acknowledge(self, lsas: list[Lsa], to: Neighbor | None) -> None:
         interface = self.interface

@@ -133,7 +133,7 @@ class Receiver:
                 unexpected = lsa
                 break
             elif order == 0:  # (7)
-                was_owed = sender.retransmissions.acknowledged([key])
+                was_owed = sender.retransmissions.acknowledged(key)
                 # Ours can stand for an acknowledgment only if it has left.
                 unsent = interface.gathers and key in flooder.outputs[interface].floods
                 (implied if was_owed and not unsent else direct).append(lsa)

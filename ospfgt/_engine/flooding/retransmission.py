@@ -3,7 +3,7 @@
 import heapq
 import itertools
 from collections import OrderedDict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import TypeAlias
 
 from msgspec import Struct
@@ -79,34 +79,30 @@ class Retransmissions:
 
     def receive_acknowledgment(self, body: bytes) -> None:
         owed, now, delay = self.owed, self._clock.now, self._interface.settings.transmit_delay
-        keys = []
         for key, rank, age in self._router.version.decode_headers(body):
-            if (lsa := owed.get(key)) is not None:
-                # Most are of just what we sent, which needs no working out of ages.
-                if (rank == lsa.rank and age == lsa.first_age + delay) or not lsa.compare(
-                    rank, age, now
-                ):
-                    keys.append(key)
-                else:
-                    self._router.journal.events["questionable_acknowledgments"] += 1
-        self.acknowledged(keys)
+            if (lsa := owed.get(key)) is None:
+                continue
+            # Most are of just what we sent, which needs no working out of ages.
+            if (rank != lsa.rank or age != lsa.first_age + delay) and lsa.compare(rank, age, now):
+                self._router.journal.events["questionable_acknowledgments"] += 1
+            elif key in self._ends or lsa.first_age == MAX_AGE:
+                self.acknowledged(key)
+            else:
+                del owed[key]
         self._wake()
 
-    def acknowledged(self, keys: Iterable[Key]) -> bool:
-        """Take LSAs off the list. False if none was there."""
-        owed, ends = self.owed, self._ends
-        before = len(owed)
-        for key in keys:
-            if (lsa := owed.pop(key, None)) is None:
-                continue
-            if key in ends and (flight := ends.pop(key)).lsas[-1] is lsa:
-                self.pacer.arrived(flight.position, flight.size)
-                self.patience.answered(None if flight.repeated else self._clock.now - flight.sent)
-            if lsa.first_age == MAX_AGE:
-                kind = self._router.version.kind(key)
-                if database := kind and self._interface.databases[kind.scope]:
-                    self._flush_arrived(database, key)
-        return len(owed) < before
+    def acknowledged(self, key: Key) -> bool:
+        """Take an LSA off the list. False if it was not there."""
+        if (lsa := self.owed.pop(key, None)) is None:
+            return False
+        if (flight := self._ends.pop(key, None)) and flight.lsas[-1] is lsa:
+            self.pacer.arrived(flight.position, flight.size)
+            self.patience.answered(None if flight.repeated else self._clock.now - flight.sent)
+        if lsa.first_age == MAX_AGE:
+            kind = self._router.version.kind(key)
+            if database := kind and self._interface.databases[kind.scope]:
+                self._flush_arrived(database, key)
+        return True
 
     def sent(self, packets: list[Packet], *, paced: bool, repeated: bool) -> None:
         now, timeout = self._clock.now, self.timeout

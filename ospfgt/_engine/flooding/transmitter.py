@@ -26,6 +26,8 @@ class Transmitter:
             self._waiting |= busy
         if self.timer.at is None:
             waiting, self._waiting = self._waiting, {}
-            flooding = sum([output.send_queued() for output in waiting])
+            flooding = 0
+            for output in waiting:
+                flooding += output.send_queued()
             if flooding > _MANY:
                 self.timer.start(flooding * _PAUSE_PER_INTERFACE)
