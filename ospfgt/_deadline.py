@@ -4,6 +4,7 @@ import time
 from ._errors import RequestError
 
 _LONGEST_WAIT = 3600.0
+_NUMBER = int, float
 
 
 class Deadline:
@@ -12,14 +13,17 @@ class Deadline:
     def __init__(self, seconds: float | None) -> None:
         if seconds is None:
             seconds = math.inf
-        if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds >= 0:
+        if isinstance(seconds, bool) or not isinstance(seconds, _NUMBER) or not seconds >= 0:
             raise RequestError(f"a timeout is a number of seconds or None, not {seconds!r:.40}")
         self.seconds = seconds
         self._start = time.monotonic()
 
     def renew(self, start: float | None = None) -> None:
         """Count from now, or from `start` if that is later than its own."""
-        self._start = max(self._start, time.monotonic() if start is None else start)
+        if start is None:
+            self._start = time.monotonic()
+        elif start > self._start:
+            self._start = start
 
     @property
     def left(self) -> float:

@@ -1,7 +1,7 @@
 """The API's methods as requests, for both clients."""
 
 import os
-from collections.abc import AsyncGenerator, Callable, Hashable, Iterable, Iterator
+from collections.abc import AsyncGenerator, Awaitable, Callable, Hashable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,6 @@ from .client_protocol import for_first_release
 from .connection import Answer
 from .messages import (
     Call,
-    Publish,
     RecordJson,
     Records,
     Reload,
@@ -74,9 +73,9 @@ class Caller(AsyncNode):
     async def wait_closed(self) -> None:
         await self._session.wait_closed()
 
-    async def _exchange(self, requests: Iterable[Request]) -> Answer:
+    def _exchange(self, requests: Iterable[Request]) -> Awaitable[Answer]:
         session = self._session
-        return await session.exchange(requests, session.timeout)
+        return session.exchange(requests, session.timeout)
 
     async def _pause(self, seconds: float) -> None:
         await self._session.pause(seconds)
@@ -92,11 +91,11 @@ class Caller(AsyncNode):
     async def _publish(
         self, records: Iterable[Submission], keep: bool, instance: str | None
     ) -> None:
-        await self._exchange(_publish_parts(records, keep, instance))
+        await self._exchange(in_parts(map(SubmissionJson.of, records), keep, instance))
 
     async def _rehearse(self, records: Iterable[Submission], instance: str | None) -> None:
         """Have records checked, as a batch that is never finished."""
-        parts = _publish_parts(records, True, instance)
+        parts = in_parts(map(SubmissionJson.of, records), True, instance)
         await self._exchange(msgspec.structs.replace(part, more=True) for part in parts)
 
     async def _withdraw(self, app: int, names: list[str], instance: str | None) -> int:
@@ -128,14 +127,3 @@ class Caller(AsyncNode):
     ) -> AsyncGenerator[list[Event], None]:
         request = Subscribe(app=app, all=all, steady=steady, revisions=True, instance=instance)
         return self._session.subscribe(request, deadline)
-
-
-def _publish_parts(
-    records: Iterable[Submission], keep: bool, instance: str | None
-) -> Iterator[Publish]:
-    parts = in_parts(map(SubmissionJson.of, records))
-    part = next(parts)
-    for following in parts:
-        yield Publish(records=part, keep=keep, instance=instance, more=True)
-        part = following
-    yield Publish(records=part, keep=keep, instance=instance)

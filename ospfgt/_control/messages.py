@@ -148,8 +148,21 @@ class SubmissionJson(Struct, gc=False, omit_defaults=True, forbid_unknown_fields
         )
 
 
-def in_parts(records: Iterable[SubmissionJson]) -> Iterator[list[SubmissionJson]]:
-    """One or more lists, each of which fits on a line."""
+class Request(Struct, tag_field="op", kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
+    id: int | str | None = None
+
+
+class Publish(Request, tag="publish", kw_only=True):
+    records: list[SubmissionJson]
+    keep: bool = False
+    more: bool = False
+    instance: str | None = None
+
+
+def in_parts(
+    records: Iterable[SubmissionJson], keep: bool, instance: str | None
+) -> Iterator[Publish]:
+    """The requests of one publish, each of which fits on a line."""
     part: list[SubmissionJson] = []
     size = 0
     for record in records:
@@ -161,22 +174,11 @@ def in_parts(records: Iterable[SubmissionJson]) -> Iterator[list[SubmissionJson]
                 f"record {quoted(record.name)} is too large for any max_lsa_size; split it"
             )
         if part and size + record_size > _PART_SIZE:
-            yield part
+            yield Publish(records=part, keep=keep, instance=instance, more=True)
             part, size = [], 0
         part.append(record)
         size += record_size
-    yield part
-
-
-class Request(Struct, tag_field="op", kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
-    id: int | str | None = None
-
-
-class Publish(Request, tag="publish", kw_only=True):
-    records: list[SubmissionJson]
-    keep: bool = False
-    more: bool = False
-    instance: str | None = None
+    yield Publish(records=part, keep=keep, instance=instance)
 
 
 class Withdraw(Request, tag="withdraw", kw_only=True):

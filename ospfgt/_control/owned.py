@@ -70,8 +70,8 @@ class Owned:
 
     def _requests(self) -> Iterator[Request]:
         for instance, records in list(self._records.items()):
-            for part in in_parts(list(records.values())) if records else ():
-                yield Publish(records=part, instance=instance)
+            for part in in_parts(list(records.values()), False, instance) if records else ():
+                yield replace(part, more=False)
         for name, restorer in list(self._applications.items()):
             for request in restorer.requests() if restorer else ():
                 yield Call(application=name, request=request)

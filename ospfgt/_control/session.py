@@ -4,7 +4,7 @@ import contextlib
 import os
 import socket
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, Callable, Iterable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
 from pathlib import Path
 from typing import TypeAlias
 
@@ -123,10 +123,13 @@ class Session(ABC):
 
     # Calls
 
-    async def exchange(self, requests: Iterable[Request], timeout: float) -> Answer:
-        if not self._owned:
-            return await self._in_turn(requests, Deadline(timeout))
-        requests, patience = list(requests), Deadline(timeout)
+    def exchange(self, requests: Iterable[Request], timeout: float) -> Awaitable[Answer]:
+        if self._owned:
+            return self._insist(list(requests), timeout)
+        return self._in_turn(requests, Deadline(timeout))
+
+    async def _insist(self, requests: list[Request], timeout: float) -> Answer:
+        patience = Deadline(timeout)
         while True:
             try:
                 return await self._in_turn(requests, Deadline(timeout))

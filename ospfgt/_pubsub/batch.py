@@ -48,10 +48,11 @@ class Batch:
         publisher = self.publisher
         if publisher.instance.closed:
             raise RequestError(f"instance {publisher.instance.name} has been removed")
-        replaced = list(filter(None, map(publisher.by_name.get, self.publications)))
-        growth = self._size
-        for old in replaced:
-            growth -= HEADER_SIZE + len(old.body)
+        replaced, growth = [], self._size
+        for name in self.publications:
+            if old := publisher.by_name.get(name):
+                replaced.append(old)
+                growth -= HEADER_SIZE + len(old.body)
         self._check_totals(
             len(publisher.by_name) + len(self.publications) - len(replaced),
             publisher.instance.lsdb.size + growth if growth > 0 else 0,

@@ -32,17 +32,16 @@ class Target(Struct, frozen=True, gc=False):
         return self.interface is None or database.interface == self.interface
 
     def databases(self, instance: Instance) -> Iterator[Database]:
-        if self.scope is Scope.LINK:
-            candidates = [interface.database for interface in instance.interfaces.by_name.values()]
-        elif self.scope is Scope.AREA:
-            candidates = [area.database for area in instance.reachability.areas.values()]
-        else:
-            candidates = [instance.lsdb.as_database]
-        return filter(self.includes, candidates)
+        return filter(self.includes, instance.lsdb.of_scope(self.scope))
+
+
+_USUAL, _EVERY_AREA = Placement(), Target(Scope.AREA, None, None, 0)
 
 
 def resolve(instance: Instance, placement: Placement) -> Target:
     """Raises RequestError for a placement that the instance's configuration could never serve."""
+    if placement == _USUAL and type(placement.topology) is int:
+        return _EVERY_AREA
     if not isinstance(placement.scope, str) or placement.scope not in SCOPES:
         raise RequestError(f"the scope is link, area or as, not {quoted(placement.scope)}")
     scope = SCOPES[placement.scope]

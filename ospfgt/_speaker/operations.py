@@ -8,7 +8,6 @@ import socket
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Coroutine, Hashable, Iterable
-from operator import attrgetter
 from typing import Any, TypeVar
 
 from msgspec.structs import replace
@@ -36,7 +35,6 @@ T = TypeVar("T")
 _log = logging.getLogger("ospfgt")
 _AT_ONCE = 256
 _DISK_PATIENCE = 5.0
-_owner_of = attrgetter("owner")
 
 
 class Operations:
@@ -286,9 +284,10 @@ class Operations:
         return await _to_the_end(in_turn(), self._stored_changes)
 
     def _needs_disk(self, publisher: Publisher, names: Collection[RecordName]) -> bool:
-        if self._loading or not self._unwritten.keys().isdisjoint(names):
-            return True
-        return KEPT in map(_owner_of, filter(None, map(publisher.by_name.get, names)))
+        for name in names:
+            if name in self._unwritten or _is_kept(publisher, name):
+                return True
+        return self._loading
 
     def check_running(self) -> None:
         if self._stopping:

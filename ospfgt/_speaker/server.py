@@ -104,12 +104,13 @@ class _Session:
         self._operations = operations
         self._reader = reader
         self._writer = writer
+        self._transport = writer.transport
         self._gone = asyncio.Event()
         self._unfinished: tuple[object, Batch | Error] | None = None
         """A publish of which more is to come, or what refused an earlier part of it."""
 
     def hang_up(self) -> None:
-        self._writer.transport.abort()
+        self._transport.abort()
 
     async def run(self) -> None:
         try:
@@ -144,12 +145,12 @@ class _Session:
             raise _Ended from None
 
     def _is_free(self) -> bool:
-        transport = self._writer.transport
-        return not (transport.get_write_buffer_size() or transport.is_closing())
+        transport, leaving = self._transport, self._operations.leaving
+        return not (leaving or transport.get_write_buffer_size() or transport.is_closing())
 
     def _publish_at_once(self, text: bytes) -> bool:
         """The usual publish. Whatever else is left as it was, for `_answer`."""
-        if len(text) > _SHORT_REQUEST or b'"publish"' not in text:
+        if len(text) > _SHORT_REQUEST or text.find(b'"publish"') < 0:
             return False
         try:
             request = _decode(text)
@@ -167,7 +168,7 @@ class _Session:
             reply = line({"id": request.id, "result": None})
         except Exception as error:
             reply = _failure_line(request.id, error)
-        self._writer.write(reply)
+        self._transport.write(reply)
         return True
 
     async def _answer(self, text: bytes) -> None:
@@ -271,10 +272,10 @@ class _Session:
             return items
 
         def write(steps: list[Step]) -> None:
-            if items := as_json(steps):
-                self._writer.write(item_lines(request.id, items))
+            if items := encoded(steps):
+                self._transport.write(item_lines(request.id, items))
 
-        outlet = Outlet(lambda: self._is_free() and not operations.leaving, write)
+        outlet = Outlet(self._is_free, write)
         steps = operations.reading.steps(
             request.app, request.all, request.instance, request.steady, outlet=outlet
         )
