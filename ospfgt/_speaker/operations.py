@@ -313,14 +313,21 @@ class Operations:
             self._state.check_can_keep()
         return self._node.batch(instance, KEPT if keep else owner)
 
-    def publish_at_once(self, batch: Batch) -> bool:
-        """False, with nothing done, if it would have to wait for its turn or for the disk."""
+    def put_at_once(self, batch: Batch) -> bool:
+        """False, with nothing done, if it would have to wait for its turn or for the disk.
+
+        Otherwise the records are published, and `flood` must be called next.
+        """
         waits = self._changes or self._turn.locked() or self._stopping
         if waits or len(batch.publications) > _AT_ONCE or self._is_stored(batch):
             return False
         batch.check_room()
-        self._apply_now(batch.publisher.put, batch.publications.values())
+        self._driver.touch()
+        batch.publisher.put(batch.publications.values())
         return True
+
+    def flood(self) -> None:
+        self._driver.run()
 
     def _is_stored(self, batch: Batch) -> bool:
         return batch.owner == KEPT or self._needs_disk(batch.publisher, batch.publications)
@@ -343,9 +350,9 @@ class Operations:
                 await self._state.forget(publisher.instance.name, replaced)
             await self._in_turn(put)
 
-        if self.publish_at_once(batch):
-            return
-        if self._is_stored(batch):
+        if self.put_at_once(batch):
+            self.flood()
+        elif self._is_stored(batch):
             await self._stored_change(store_and_put, publications.keys())
         else:
             await self._change(check_and_put)

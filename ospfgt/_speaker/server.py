@@ -163,12 +163,16 @@ class _Session:
         except Exception:  # nothing has been done, so `_answer` meets it too
             return False
         try:
-            if not self._operations.publish_at_once(batch):
+            if not self._operations.put_at_once(batch):
                 return False
             reply = line({"id": request.id, "result": None})
         except Exception as error:
             reply = _failure_line(request.id, error)
-        self._transport.write(reply)
+        self._transport.write(reply)  # first, so that the client makes its next while we flood
+        try:
+            self._operations.flood()
+        except Exception:  # no reason for this client to lose its connection
+            _log.exception("flooding failed")
         return True
 
     async def _answer(self, text: bytes) -> None:

@@ -6,7 +6,7 @@ import itertools
 from collections import OrderedDict
 from math import inf
 
-from ..._wire.ospf.lists import COUNT_SIZE, join_headers, join_update
+from ..._wire.ospf.lists import COUNT_SIZE, join_headers
 from ..._wire.ospf.lsa import HEADER_SIZE, Key, Lsa
 from ..._wire.ospf.values import PacketType
 from ..adjacency.interface import Interface
@@ -118,22 +118,22 @@ class Output:
 
     def _drain(self, queue: dict[Key, Lsa], audience: list[Adjacency], to: Neighbor | None) -> None:
         """Send what is still owed to any of `audience`, as fast as the slowest of them allows."""
-        lists, pacing, everyone = [], [], []
+        members, lists, answering = [], [], []
         for adjacency in audience:
-            member = adjacency.retransmissions
-            everyone.append(member)
+            members.append(member := adjacency.retransmissions)
             lists.append(member.owed)
-            if not member.patience.silent:  # or it would hold up the rest of a LAN
-                pacing.append(member)
-        pacing, allowance = pacing or everyone, inf
+            if not member.patience.silent:
+                answering.append(member)
+        # One that has stopped answering must not hold up the rest of a LAN.
+        pacing, allowance = answering or members, inf
         for member in pacing:
             allowance = min(allowance, member.pacer.allowance())
         packets = self._send(queue, lists, allowance, to)
         if queue:
             self._timer.no_later_than(self._router.clock.now + PAUSE)
-        for member in everyone:
+        for member in members:
             theirs = packets
-            if len(everyone) > 1:
+            if len(members) > 1:
                 owed = member.owed
                 theirs = [
                     ([a for a in lsas if owed.get(a.key) is a], size) for lsas, size in packets
@@ -151,7 +151,8 @@ class Output:
         packets = _fill(queue, lists, interface.room - COUNT_SIZE, allowance)
         delay, destination = interface.settings.transmit_delay, interface.destination(to)
         for lsas, _ in packets:
-            interface.send(PacketType.UPDATE, join_update(lsas, now, delay), destination)
+            body = self._router.version.encode_update(lsas, now, delay)
+            interface.send(PacketType.UPDATE, body, destination)
         return packets
 
     def _acknowledge(self, lsas: list[Lsa], to: Neighbor | None) -> None:
