@@ -95,6 +95,19 @@ async def test_a_fault_in_a_publish_leaves_the_client_what_it_owns(site, monkeyp
     assert caplog.text.count("a request failed") == 1
 
 
+async def test_a_publish_is_answered_before_it_is_flooded_even_if_that_fails(
+    site, monkeypatch, caplog
+):
+    async with site.speaker(), ospfgt.AsyncClient(site.socket()) as client:
+        await client.publish(7, "owned", [])
+        await client.records()
+        with monkeypatch.context() as patch:
+            patch.setattr("ospfgt._speaker.operations.Operations.flood", lambda _: 1 / 0)
+            await client.publish(7, "x", [])
+        assert {record.name for record in await client.records(7)} == {"owned", "x"}
+    assert caplog.text.count("flooding failed") == 1
+
+
 async def test_a_fault_in_passing_on_news_ends_that_subscription_alone(site, monkeypatch):
     async with (
         site.speaker() as speaker,
