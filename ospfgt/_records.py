@@ -84,14 +84,15 @@ def submission(app: int, name: str, tlvs: Tlvs, placement: Placement) -> Submiss
     """Check all that can be checked without a speaker."""
     check_app(app)
     check_name(name)
+    pairs = []
     try:
-        pairs = [(type_, value) for type_, value in tlvs]
+        for type_, value in tlvs:
+            plain = type(type_) is int and type(value) is bytes and 0 <= type_ <= 0xFFFF
+            pairs.append((type_, value) if plain else _plain_tlv(name, type_, value))
+    except RequestError:
+        raise
     except (TypeError, ValueError):
         raise RequestError(f"record {quoted(name)}: tlvs must be (type, bytes) pairs") from None
-    for type_, value in pairs:
-        if type(type_) is not int or type(value) is not bytes or not 0 <= type_ <= 0xFFFF:
-            pairs = [_plain_tlv(name, *pair) for pair in pairs]
-            break
     return Submission(int(app), name, pairs, placement)
 
 

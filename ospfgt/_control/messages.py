@@ -132,7 +132,7 @@ class SubmissionJson(Struct, gc=False, omit_defaults=True, forbid_unknown_fields
 
     def submission(self) -> Submission:
         placement = Placement(self.scope, self.area, self.interface, self.topology)
-        return submission(self.app, self.name, [self._tlv(tlv) for tlv in self.tlvs], placement)
+        return submission(self.app, self.name, map(self._tlv, self.tlvs), placement)
 
     def _tlv(self, tlv: TlvJson) -> tuple[int, bytes]:
         try:
