@@ -37,7 +37,9 @@ class Timed(Agent):
             await self.changed.wait()
 
 
-async def measure(programs: str, first: str, second: str, origin: str, bulk: str) -> None:
+async def measure(
+    programs: str, first: str, second: str, origin: str, in_turn: str, bulk: str
+) -> None:
     sys.path.append(programs)
     ends = []
     for namespace in first, second:
@@ -58,14 +60,20 @@ async def measure(programs: str, first: str, second: str, origin: str, bulk: str
         return time.perf_counter() - start
 
     await carry(range(1, 2), 0)
-    new = []
-    for number in range(2, 102):
-        await asyncio.sleep(0.005)
-        new.append(await carry(range(number, number + 1), 0))
-    changed = await carry(range(101, 102), 1)
-    seconds = await carry(range(1000, 1000 + int(bulk)), 0)
-    print(json.dumps({"new": new, "changed": changed, "bulk": seconds}))
+    number = 1
+    print(flush=True)
+    while sys.stdin.readline():  # each line is our turn, and the end is that for the rest
+        new = []
+        for _ in range(int(in_turn)):
+            await asyncio.sleep(0.005)
+            number += 1
+            new.append(await carry(range(number, number + 1), 0))
+        print(json.dumps(new), flush=True)
+    await carry(range(number + 1, number + 2), 0)
+    changed = await carry(range(number + 1, number + 2), 1)
+    seconds = await carry(range(number + 2, number + 2 + int(bulk)), 0)
+    print(json.dumps({"changed": changed, "bulk": seconds}))
 
 
 if __name__ == "__main__":
-    asyncio.run(measure(*sys.argv[1:]))
+    asyncio.run(asyncio.wait_for(measure(*sys.argv[1:]), 300))
