@@ -24,9 +24,13 @@ typedef union {
     struct cmsghdr first;
 } Ancillary;
 
+/* A closed socket has -1, which the system call then refuses as it does Python's. */
 static int descriptor_of(PyObject *sock, void *descriptor)
 {
-    return (*(int *)descriptor = PyObject_AsFileDescriptor(sock)) >= 0;
+    *(int *)descriptor = PyObject_AsFileDescriptor(sock);
+    if (PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_ValueError))
+        PyErr_Clear();
+    return !PyErr_Occurred();
 }
 
 /* Receiving */

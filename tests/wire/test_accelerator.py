@@ -88,6 +88,13 @@ def test_the_largest_datagram_is_carried_and_a_larger_refused(speedups, loopback
     assert loopback.compare(speedups, data + b"!", **options) == errno.EMSGSIZE
 
 
+def test_a_socket_that_a_reload_has_closed_is_an_error_of_the_host(speedups):
+    (closed := Loopback(4)).socket.close()
+    assert closed.compare(speedups, b"x", udp=True, sourced=True, index=0) == errno.EBADF
+    for functions in vars(speedups), accelerator.TWINS:
+        assert functions["receive_datagrams"](closed.socket, True, 1, Datagram) == []
+
+
 def refuse(*_):
     raise KeyError
 
@@ -103,7 +110,6 @@ MISTAKES = [
     ("split_update", (b"\0\0\0", 9, Lsa, 0), ValueError),
     ("split_update", (UPDATE, 9, refuse, 0), KeyError),
     ("receive_datagrams", (None, True, 1, Datagram), TypeError),
-    ("receive_datagrams", (-1, True, 1, Datagram), ValueError),
     ("send_datagram", (2**20, b"", b"", b"abc", 0, 0), ValueError),
     ("send_datagram", (2**20, b"", bytes(17), bytes(4), 0, 0), ValueError),
     ("send_datagram", (2**20, b"", b"", bytes(4), 0, 0), OSError),
