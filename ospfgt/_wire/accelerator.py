@@ -1,4 +1,4 @@
-"""Puts the functions of `_speedups.c` in place of their Python twins, if it was built."""
+"""Puts the functions of the C module in place of their Python twins, if it was built."""
 
 from collections.abc import Callable
 from contextlib import suppress
