@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from ipaddress import ip_address
 
 import pytest
-from scapy.layers.inet import IP, IPOption_Router_Alert
+from scapy.layers.inet import IP, UDP, IPOption_Router_Alert
 from scapy.layers.l2 import Ether
 
 from ospfgt._engine.links import Datagram
@@ -30,6 +30,7 @@ def closing():
 
 class End:
     def __init__(self, interface, ip_version, closing):
+        self.interface = interface
         self.address = ip_address(interface.ipv4 if ip_version == 4 else interface.link_local)
         self.group = ip_address("224.0.0.5" if ip_version == 4 else "ff02::5")
         with interface.host.inside():
@@ -42,9 +43,9 @@ class End:
             memberships.set({(self.index, self.group.packed)})
             closing.callback(memberships.set, set())
 
-    def receive(self, twins, most=8):
+    def receive(self, twins, most=8, *, udp=False):
         assert select.select([self.socket], [], [], 30)[0]
-        return twins["receive_datagrams"](self.socket, False, most, Datagram)
+        return twins["receive_datagrams"](self.socket, udp, most, Datagram)
 
     def packet_with(self, data):
         while not (frame := self.frames.recv(2048)).endswith(data):
@@ -68,6 +69,30 @@ def test_what_leaves_by_a_link_has_our_source_and_goes_one_hop(lab, twins, ip_ve
         hops = packet.ttl if ip_version == 4 else packet.hlim
         assert (packet.src, packet.dst, hops) == (str(a.address), str(destination), 1)
         assert b.receive(twins) == [Datagram(data, *addresses, b.index)]
+
+
+@pytest.mark.parametrize(
+    ("ip_version", "addresses"), [(4, ["192.0.2.1", "192.0.2.2"]), (6, ["fe80::a1", "fe80::a2"])]
+)
+def test_the_source_is_not_left_to_the_kernel(lab, twins, ip_version, addresses, closing):
+    a, b = ends(lab, ip_version, closing)
+    for address in addresses:
+        a.interface.add_address(address)
+    for address in addresses:
+        data, source = address.encode(), ip_address(address).packed
+        twins["send_datagram"](a.socket, data, source, b.group.packed, a.index, 0)
+        assert b.packet_with(data).src == address
+
+
+def test_udp_from_port_0_is_left_out_and_holds_up_no_other(lab, twins, closing):
+    a, b = ends(lab, 4, closing)
+    with b.interface.host.inside():
+        b.socket = closing.enter_context(Channel(4, 8989, None).socket)
+    header = Ether(src="2:0:0:0:0:1", dst="1:0:5e:0:0:5") / IP(src=str(a.address), dst=str(b.group))
+    for port, data in (0, b"first"), (7, b"second"):
+        a.frames.send(bytes(header / UDP(sport=port, dport=8989) / data))
+    datagrams = b.receive(twins, udp=True) or b.receive(twins, udp=True)
+    assert [(datagram.port, datagram.data) for datagram in datagrams] == [(7, b"second")]
 
 
 def test_what_is_routed_may_go_far(lab, twins, closing):

@@ -1,6 +1,7 @@
 """The C functions against the Python ones, which the other tests hold to scapy and tshark."""
 
 import errno
+import itertools
 import os
 import sys
 from types import SimpleNamespace
@@ -78,6 +79,12 @@ def loopback(request):
 @given(st.binary(max_size=70), st.booleans(), st.booleans(), st.sampled_from([0, 1, 2**30]))
 def test_both_carry_the_same_datagrams(speedups, loopback, data, udp, sourced, index):
     loopback.compare(speedups, data, udp=udp, sourced=sourced, index=index)
+
+
+def test_an_ip_header_is_not_trusted_for_its_length(speedups, loopback):
+    for words, size in itertools.product(range(16), (19, 20, 59, 60, 61)):
+        data = bytes([0x40 + words]) * size
+        loopback.compare(speedups, data, udp=False, sourced=False, index=0)
 
 
 def test_the_largest_datagram_is_carried_and_a_larger_refused(speedups, loopback):
