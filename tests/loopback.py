@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import ClassVar
 
 import ospfgt
 from lab import wait_for
@@ -18,11 +19,16 @@ from lab import wait_for
 class Site:
     """A folder, and loopback addresses that no other test has."""
 
+    _free: ClassVar = set(range(256))  # a module's fixture keeps its site while tests make theirs
+
     def __init__(self, stack):
         self._stack = stack
         # Not pytest's folder, whose name can be too long for a socket.
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gt-")))
-        self._network = f"127.{os.getpid() % 250 + 1}.{random.SystemRandom().randrange(256)}"
+        number = random.SystemRandom().choice(list(self._free))
+        self._free.remove(number)
+        stack.callback(self._free.add, number)
+        self._network = f"127.{os.getpid() % 250 + 1}.{number}"
 
     def address(self, number):
         return f"{self._network}.{number}"
